@@ -1,0 +1,1 @@
+"""Bridges to other libraries: one module for each, imported only on use."""

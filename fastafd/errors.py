@@ -1,4 +1,4 @@
-"""The package's warnings, and the import of optional libraries."""
+"""The package's warnings and errors, and the import of optional libraries."""
 
 import importlib
 import sys
@@ -13,6 +13,10 @@ class ConvergenceWarning(UserWarning):
 
 class WindowWarning(UserWarning):
     """Samples are not small at the edge of their nodes, beyond which they count as zero."""
+
+
+class TooLargeError(MemoryError, ValueError):
+    """A request cannot fit in this machine's memory."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

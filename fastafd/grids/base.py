@@ -1,0 +1,152 @@
+"""What the engine asks of nodes."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastafd.checks import weight_vector
+from fastafd.linalg import EPS
+from fastafd.terms import Terms
+from kernels_nb.options import Floats
+
+if TYPE_CHECKING:
+    from fastafd.grids.candidates import Candidates
+    from fastafd.problems import Problem
+
+
+class Space(ABC):
+    """A quadrature of the whole boundary, in which a function is a Euclidean vector.
+
+    Attributes
+    ----------
+    points : ndarray
+        The quadrature's nodes as canonical points, one a column.
+    roots : ndarray
+        Square roots of its weights. A function's vector is its values times these.
+    nepers : float
+        A kernel is admitted if its spectrum falls by ``exp(-nepers)`` within the local band.
+    probes : ndarray or None
+        Boundary points between the nodes, where a fit must stay bounded though no data lies there.
+    """
+
+    probes: Floats | None = None
+
+    def __init__(self, problem: "Problem", points: Floats, weights: Floats, nepers: float) -> None:
+        self.problem = problem
+        self.points = np.ascontiguousarray(points)
+        self.roots = np.sqrt(weights)
+        self.nepers = nepers
+
+    def __len__(self) -> int:
+        return len(self.roots)
+
+    def vectors(self, terms: Terms) -> Floats:
+        """Return the vectors of `terms`."""
+        return self.problem.kernel_values(terms, self.points, self.roots)
+
+    @abstractmethod
+    def embed(self, rows: Floats) -> Floats:
+        """Return the vectors of the functions that `rows` of values on the grid stand for."""
+
+    @abstractmethod
+    def adjoint(self, vectors: Floats) -> Floats:
+        """Return the rows whose products with values on the grid are inner products."""
+
+    @abstractmethod
+    def spacing(self, positions: Floats) -> Floats:
+        """Return the distance between nodes around `positions`."""
+
+    @abstractmethod
+    def candidates(self) -> "Candidates":
+        """Return the grid of kernels that the search starts from."""
+
+    def confine(self, positions: Floats, widths: Floats) -> tuple[Floats, Floats]:
+        """Bring kernels back to where the quadrature covers their tails."""
+        return positions, widths
+
+    def narrowest(self, positions: Floats) -> Floats:
+        """Return the width of the narrowest kernel admitted at `positions`."""
+        resolved = self.problem.narrowest(self.spacing(positions), self.nepers)
+        # Still narrower kernels would feel the rounding of their own coordinates.
+        return np.maximum(resolved, 1e-10 * np.abs(positions).max(axis=1))
+
+    def admit(self, centers: Floats) -> Floats:
+        """Return the nearest centres whose kernels the quadrature resolves."""
+        given = self.problem.split(centers)
+        positions, widths = self.confine(*given)
+        widths = np.maximum(widths, self.narrowest(positions))
+        same = (widths == given[1]) & (positions == given[0]).all(axis=1)
+        if same.all():
+            return centers
+        return np.where(same[:, None], centers, self.problem.join(positions, widths))
+
+    def resolves(self, center: Floats, order: int) -> bool:
+        """Return whether derivatives of this `order` are admitted at `center`."""
+        positions, widths = self.problem.split(center[None])
+        bandwidth = self.problem.bandwidth(widths, order, self.nepers)
+        return bool(bandwidth[0] * self.spacing(positions)[0] <= np.pi)
+
+
+class Grid(ABC):
+    """Nodes, with the function on the whole boundary that values on them stand for.
+
+    Attributes
+    ----------
+    nodes, weights : ndarray
+        The nodes in the data's order, and their quadrature weights.
+    deficits : ndarray
+        The squared norm of values y is ``weights @ y**2 - sum((deficits @ y)**2)``.
+    slack : float
+        How far modes that are orthonormal here may be from orthonormal on the boundary.
+    levels : int
+        How many ever finer spaces `search_space` offers.
+    edge : ndarray of int
+        The nodes beyond which the data counts as zero.
+    """
+
+    slack = 1e-8
+    levels = 1
+
+    def __init__(self, problem: "Problem", nodes: Floats, weights: Floats) -> None:
+        self.problem = problem
+        self.nodes = nodes
+        self.weights = weights
+        self.deficits = np.zeros((0, len(nodes)))
+        self.edge = np.zeros(0, np.int64)
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def energies(self, rows: Floats) -> Floats:
+        """Return the squared norm of each row of values."""
+        missing = rows @ self.deficits.T
+        return np.vecdot(rows * self.weights, rows) - np.vecdot(missing, missing)
+
+    def beyond(self, rows: Floats, vectors: Floats) -> Floats:
+        """Return the energy of each row that its vector does not hold, where it is no rounding."""
+        whole = self.energies(rows)
+        rest = whole - np.vecdot(vectors, vectors)
+        return np.where(rest > 16 * EPS * whole, rest, 0.0)
+
+    @abstractmethod
+    def search_space(self, rows: Floats, allowance: float, level: int) -> Space:
+        """Return a space just large enough to hold `rows` but for an energy of `allowance`."""
+
+    @abstractmethod
+    def exact_space(self, terms: Terms, nepers: Floats) -> Space:
+        """Return a space that holds any values on the grid, and each term to ``exp(-nepers)``."""
+
+
+def checked_layout(
+    problem: "Problem", nodes: Any, weights: Any, count: int
+) -> tuple[Floats, Floats | None, float]:
+    """Return valid nodes and weights for `count` values a path, and the nodes' rounding."""
+    if nodes is None:
+        raise ValueError(f"nodes are needed for {problem}: only LaplaceDisk has default ones")
+    nodes, eps = problem.checked_nodes(nodes)
+    if len(nodes) != count:
+        raise ValueError(f"there are {len(nodes)} nodes, but a path has {count} values")
+    if weights is not None:
+        weights = weight_vector(weights, "weights", count, "node")
+    return nodes, weights, eps

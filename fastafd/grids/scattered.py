@@ -1,0 +1,210 @@
+"""Nodes in any arrangement. They are their own quadrature, and errors are measured on them."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastafd.grids import weights as derive
+from fastafd.grids.axis import Axis, tail_order
+from fastafd.grids.base import Grid, Space
+from fastafd.grids.candidates import Candidates, candidate_step, candidate_widths
+from fastafd.grids.tensor import product_points, product_weights, widest_kernel
+from fastafd.terms import Terms
+from kernels_nb.options import Floats
+
+if TYPE_CHECKING:
+    from fastafd.problems import Problem
+    from fastafd.problems.flat import FlatProblem
+    from fastafd.problems.round import RoundProblem
+
+NEPERS = 5.0
+RANDOM_PROBES = 2048
+
+
+class ScatteredSpace(Space):
+    """The data's nodes, followed by nodes outside them on which the data is zero."""
+
+    def __init__(
+        self,
+        problem: "Problem",
+        positions: Floats,
+        weights: Floats,
+        count: int,
+        spacing: Callable[[Floats], Floats] | None = None,
+        nepers: float = NEPERS,
+    ) -> None:
+        points = positions.T if problem.bounded else np.pad(positions.T, ((0, 1), (0, 0)))
+        super().__init__(problem, points, weights, nepers)
+        self.positions, self.count, self.known_spacing = positions, count, spacing
+        self.lows, self.highs = positions[:count].min(axis=0), positions[:count].max(axis=0)
+        self.widest = 2.0 if problem.bounded else widest_kernel(list(self.highs - self.lows))
+
+    def embed(self, rows: Floats) -> Floats:
+        vectors = np.zeros((len(rows), len(self)))
+        np.multiply(rows, self.roots[: self.count], out=vectors[:, : self.count])
+        return vectors
+
+    def adjoint(self, vectors: Floats) -> Floats:
+        return vectors[:, : self.count] * self.roots[: self.count]
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        sites = self.positions[self.roots > 0]
+        unit = 1e-9 * (self.highs - self.lows).max() or 1.0
+        return KDTree(sites[np.unique(np.rint(sites / unit), axis=0, return_index=True)[1]])
+
+    def spacing(self, positions: Floats) -> Floats:
+        if self.known_spacing is not None:
+            return self.known_spacing(positions)
+        dim = self.problem.boundary_dim
+        neighbours = min(4 * dim + 2, self._tree.n)
+        radii = self._tree.query(positions, [neighbours])[0][:, 0]
+        volume = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
+        spacing = radii * (volume / neighbours) ** (1 / dim)
+        return spacing if neighbours > 2 else np.maximum(spacing, self.widest)
+
+    def confine(self, positions: Floats, widths: Floats) -> tuple[Floats, Floats]:
+        if self.problem.bounded:
+            return positions, widths
+        return np.clip(positions, self.lows, self.highs), np.minimum(widths, self.widest)
+
+    def candidates(self) -> Candidates:
+        dim = self.problem.boundary_dim
+        sites = self.positions[: self.count][self.roots[: self.count] > 0]
+        limits = self.narrowest(sites)
+        levels = [np.zeros((1, dim + 1))] if self.problem.bounded else []
+        for width in candidate_widths(limits.min(), self.widest, dim):
+            admitted = sites[limits <= width]
+            # Cubes that cut a sphere hold less of it than squares would, so they are larger.
+            side = candidate_step(dim) * (1.25 * math.sinh(width) if self.problem.bounded else width)
+            cells = np.floor((admitted - self.lows) / min(side, 0.5 * self.widest))
+            chosen = admitted[np.unique(cells, axis=0, return_index=True)[1]]
+            levels.append(self.problem.join(chosen, np.full(len(chosen), width)))
+        return Candidates(self, levels)
+
+    def add_probes(self) -> None:
+        """Place probes in the gaps: at random over the boundary, and beside the nodes."""
+        rng = np.random.default_rng(0)
+        dim = self.positions.shape[1]
+        sites = self.positions[rng.permutation(self.count)[: 2 * RANDOM_PROBES]]
+        beside = sites + rng.normal(size=sites.shape) * self.spacing(sites)[:, None]
+        if self.problem.bounded:
+            probes = np.vstack([rng.normal(size=(RANDOM_PROBES, dim)), beside])
+            self.probes = (probes / np.linalg.norm(probes, axis=1, keepdims=True)).T.copy()
+        else:
+            anywhere = rng.uniform(-0.1, 1.1, (RANDOM_PROBES, dim)) * (self.highs - self.lows)
+            probes = np.vstack([self.lows + anywhere, beside])
+            self.probes = np.pad(probes, ((0, 0), (0, 1))).T.copy()
+
+
+class ScatteredGrid(Grid):
+    """Nodes with one space. With ``slack=1`` they may have gaps, and fits are probed there."""
+
+    def __init__(self, nodes: Floats, space: ScatteredSpace, slack: float = 1.0) -> None:
+        super().__init__(space.problem, nodes, space.roots[: space.count] ** 2)
+        self.space, self.slack = space, slack
+
+    def search_space(self, rows: Floats, allowance: float, level: int) -> Space:
+        if self.slack == 1 and self.space.probes is None:
+            self.space.add_probes()
+        return self.space
+
+    def exact_space(self, terms: Terms, nepers: Floats) -> Space:
+        return self.space
+
+
+class EvenSpacing:
+    """The same spacing everywhere."""
+
+    def __init__(self, spacing: float) -> None:
+        self.spacing = spacing
+
+    def __call__(self, positions: Floats) -> Floats:
+        return np.full(len(positions), self.spacing)
+
+
+def _refuse_without_weights(problem: "Problem") -> None:
+    if problem.boundary_dim > 3:
+        raise ValueError(
+            f"weights are needed for {problem}: they are derived from scattered nodes only on "
+            "boundaries of up to three dimensions"
+        )
+
+
+def sphere_grid(problem: "RoundProblem", nodes: Floats, weights: Floats | None) -> Grid:
+    """Return the grid of uneven nodes on a circle or sphere."""
+    directions = problem.boundary_points(nodes) / problem.radius
+    spacing, slack = None, 1.0
+    rings = derive.ring_layout(directions) if problem.point_dim == 3 else None
+    if rings is not None and (weights is None or weights.all()):
+        spacing = EvenSpacing(rings[1])
+        if rings[2] and (weights is None or derive.proportional(weights, rings[0])):
+            slack = 1e-2
+        weights = rings[0] if weights is None else weights
+    elif weights is None and problem.point_dim == 2:
+        weights = derive.circle_weights(np.arctan2(directions[:, 1], directions[:, 0]))[0]
+    elif weights is None:
+        _refuse_without_weights(problem)
+        weights = derive.mesh_weights(directions, on_sphere=True)
+    weights = weights / weights.max()
+    space = ScatteredSpace(problem, directions, weights / weights.sum(), len(nodes), spacing)
+    return ScatteredGrid(nodes, space, slack)
+
+
+def plane_grid(problem: "FlatProblem", nodes: Floats, weights: Floats | None) -> Grid:
+    """Return the grid of uneven nodes on a line or plane, outside whose hull the data is zero."""
+    positions = nodes.reshape(len(nodes), -1)
+    if not np.ptp(positions, axis=0).all():
+        raise ValueError(
+            f"nodes must spread along every axis of the boundary, but coordinate "
+            f"{np.ptp(positions, axis=0).argmin()} is the same for all {len(nodes)} of them"
+        )
+    layout = derive.product_layout(positions)
+    if weights is None and problem.boundary_dim == 1:
+        weights = derive.line_weights(nodes)
+    elif weights is None and layout is not None:
+        weights = product_weights([derive.line_weights(axis) for axis in layout[0]])[layout[1]]
+    elif weights is None:
+        _refuse_without_weights(problem)
+        weights = derive.mesh_weights(positions, on_sphere=False)
+    edge = ((positions == positions.min(axis=0)) | (positions == positions.max(axis=0))).any(axis=1)
+    everywhere, all_weights = positions, weights
+    if problem.boundary_dim <= 3:
+        outside, outside_weights = _surroundings(problem, positions, edge)
+        everywhere = np.vstack([positions, outside])
+        all_weights = np.concatenate([weights, outside_weights])
+    grid = ScatteredGrid(nodes, ScatteredSpace(problem, everywhere, all_weights, len(nodes)))
+    grid.edge = np.flatnonzero(edge)
+    return grid
+
+
+def _surroundings(problem: "FlatProblem", positions: Floats, edge: Any) -> tuple[Floats, Floats]:
+    """Return a quadrature outside the convex hull of `positions`; mark its corners in `edge`."""
+    count, dim = positions.shape
+    lows, highs = positions.min(axis=0), positions.max(axis=0)
+    cells = max(round(count ** (1 / dim)), 2)
+    reach = problem.reach * widest_kernel(list(highs - lows))
+    axes = []
+    for low, high in zip(lows, highs, strict=True):
+        gaps = np.full(cells, (high - low) / cells)
+        core = low + gaps * (np.arange(cells) + 0.5), gaps, gaps
+        axes.append(Axis.with_tails(core, (low, high), (low, high), reach, tail_order(dim, False)))
+    points = product_points([axis.nodes for axis in axes])
+    outside = ((points < lows) | (points > highs)).any(axis=1)
+    if dim > 1:
+        from scipy.spatial import ConvexHull, Delaunay, QhullError
+
+        scaled = (positions - lows) / (highs - lows)
+        try:
+            corners = ConvexHull(scaled).vertices
+        except QhullError as error:
+            raise ValueError("nodes must not all lie in one lower-dimensional plane") from error
+        edge[corners] = True
+        inside = (points[~outside] - lows) / (highs - lows)
+        outside[~outside] = Delaunay(scaled[corners]).find_simplex(inside) < 0
+    return points[outside], product_weights([axis.weights for axis in axes])[outside]

@@ -1,0 +1,55 @@
+"""One step of Gram-Schmidt, and its effect on the residual."""
+
+import numpy as np
+from numba import prange
+
+from kernels_nb.lift import add_combinations
+from kernels_nb.options import Floats, driver, summation
+from kernels_nb.products import inner
+from kernels_nb.threads import Loop
+
+
+def orthogonalise(basis: Floats, vector: Floats, overlaps: Floats) -> tuple[Floats, Floats]:
+    """Take the span of the orthonormal rows of `basis` out of `vector`, twice.
+
+    `overlaps` is ``basis @ vector``, which the search has already computed. Returns the
+    remainder and the overlaps as corrected by the second pass.
+    """
+    remainder = vector[None].copy()
+    add_combinations(-overlaps[None], basis, remainder)
+    correction = inner(basis, remainder)
+    add_combinations(-correction.T, basis, remainder)
+    return remainder[0], overlaps + correction[:, 0]
+
+
+@summation
+def _deflate(
+    part: int, parts: int, rows: Floats, mode: Floats, coefficients: Floats, energies: Floats
+) -> None:
+    for i in range(len(rows) * part // parts, len(rows) * (part + 1) // parts):
+        coefficient = energy = 0.0
+        for k in range(len(mode)):
+            coefficient += rows[i, k] * mode[k]
+        for k in range(len(mode)):
+            rest = rows[i, k] - coefficient * mode[k]
+            rows[i, k] = rest
+            energy += rest * rest
+        coefficients[i], energies[i] = coefficient, energy
+
+
+@driver
+def _all_deflate(
+    parts: int, rows: Floats, mode: Floats, coefficients: Floats, energies: Floats
+) -> None:
+    for part in prange(parts):
+        _deflate(np.int64(part), parts, rows, mode, coefficients, energies)
+
+
+_loop = Loop(_deflate, _all_deflate)
+
+
+def deflate(rows: Floats, mode: Floats) -> tuple[Floats, Floats]:
+    """Take a unit `mode` out of `rows` in place; return its coefficients and the energies left."""
+    coefficients, energies = np.empty(len(rows)), np.empty(len(rows))
+    _loop(8 * rows.size, rows, mode, coefficients, energies)
+    return coefficients, energies

@@ -1,0 +1,183 @@
+"""Find where the numbers lie in a text file: below its title and header, beside its labels."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from .cells import is_missing, is_number, is_word, split, trim
+from .lines import Line
+from .options import ReadOptions
+from .table import choose_columns, name_column
+
+# A name, a date or a time of day; not a number with a unit or a slip of the finger.
+_LABEL = re.compile(r"[^\W\d].*|\d+([-/:_]\w+)+([ T].*)?|\d+\.\d+\.\d{2,4}( .*)?|\d+ \w{3,} \d+")
+
+# Above a single column, such text may as well be its first value, mistyped.
+_SPOILT = re.compile(r"^\W?\d|^\w* ?[-+]?\d*[.,]\d+$")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The first line of data, the number of cells in a row, and the columns to read."""
+
+    start: int
+    width: int
+    columns: list[int]
+    names: list[str]
+    has_header: bool
+    notes: list[str]
+
+
+class _Row(NamedTuple):
+    number: int
+    cells: list[str]
+    padded_width: int
+    n_numbers: int
+    n_words: int
+
+
+def find_layout(head: list[Line], delimiter: str, options: ReadOptions) -> Layout:
+    """Work out the layout from the first lines. A row that may be data is never skipped."""
+    rows = [_row(line, delimiter) for line in head if not line.is_comment]
+    rows = [row for row in rows if row.cells]
+    widths: Counter[int] = Counter()
+    for row in rows:
+        widths[len(row.cells)] += row.n_numbers
+    if not widths.total():
+        found = (
+            f"; row {rows[-1].number + 1} starts with {rows[-1].cells[0][:40]!r}" if rows else ""
+        )
+        raise ValueError(f"no rows of numbers were found{found}")
+    width = max(widths, key=lambda width: (widths[width], width))
+
+    first = _first_data_row(rows, width, delimiter)
+    above, body = rows[:first], rows[first:]
+    if width == 1 and above and not options.header and _SPOILT.search(" ".join(above[-1].cells)):
+        raise ValueError(
+            f"row {above[-1].number + 1} is {' '.join(above[-1].cells)[:40]!r}, which is not a "
+            f"number. If it is a header or a title, give {options.flag('header')}"
+        )
+    header = _find_header(above, body, width, delimiter, options)
+    if header is None and (options.header or (options.header is None and _heads_columns(body))):
+        header, body = body[0], body[1:]
+        if not body:
+            raise ValueError(f"there is no data below the header in row {header.number + 1}")
+    if header is not None:
+        # R leaves out the header of its column of row names.
+        names = [""] * (width - len(header.cells)) + header.cells
+        width = len(names)
+    else:
+        names = _names_in_comment(head, body[0].number, delimiter, width)
+
+    notes = [f"header in row {header.number + 1}"] if header else []
+    if titles := [row for row in above if row is not header]:
+        notes.append(f"{len(titles)} other row{'s' * (len(titles) > 1)} above the data left out")
+    columns = choose_columns(options, width, names)
+    for end, is_text, chosen in (
+        (0, _is_label, options.chooses_columns),
+        (-1, _is_remark, options.columns is not None),
+    ):
+        while not chosen and len(columns) > 1 and is_text(columns[end], body, names):
+            notes.append(f"{name_column(columns.pop(end), names)} left out: it holds no data")
+    return Layout(body[0].number, width, columns, names, header is not None, notes)
+
+
+def _row(line: Line, delimiter: str) -> _Row:
+    padded = split(line.text, delimiter)
+    cells = trim(padded)
+    numbers, words = sum(map(is_number, cells)), sum(map(is_word, cells))
+    return _Row(line.number, cells, len(padded), numbers, words)
+
+
+def _first_data_row(rows: list[_Row], width: int, delimiter: str) -> int:
+    full = [row for row in rows if len(row.cells) == width and row.n_numbers]
+    usual_words = sorted(row.n_words for row in full)[(len(full) - 1) // 2]
+    headers = [row.number for row in rows if len(row.cells) == width and not row.n_numbers]
+    for index, row in enumerate(rows):
+        if not row.n_words:
+            # Dashes under a header are a rule, while NA in every cell is a row of missing data.
+            if set("".join(row.cells)) - set("-–—*"):
+                return index
+        elif row.n_numbers:
+            header_follows = any(row.number < number < full[-1].number for number in headers)
+            if len(row.cells) == width:
+                is_title = header_follows and row.n_words > max(usual_words, row.n_numbers - 1)
+                # A sentence may have as many words as the table has columns.
+                is_title |= delimiter == " " and row.n_words >= max(usual_words + 2, row.n_numbers)
+            else:
+                prose = row.n_words > usual_words and 2 * row.n_words >= row.n_numbers
+                is_title = prose or (header_follows and row.number < full[0].number)
+            if not is_title:
+                return index
+    return rows.index(full[0])
+
+
+def _find_header(
+    above: list[_Row], body: list[_Row], width: int, delimiter: str, options: ReadOptions
+) -> _Row | None:
+    """Pick the row of column names among the rows of text above the data."""
+    named = [row for row in above if row.n_words > row.n_numbers]
+    for row in named:
+        if width <= len(row.cells) <= max(width, body[0].padded_width) and width > 1:
+            return row
+    if not named:
+        return None
+    last = named[-1]
+    if len(last.cells) == width or (len(last.cells) == width - 1 > 1 and delimiter != " "):
+        return last
+    whole = not any("." in cell for row in body for cell in row.cells)
+    if delimiter == "," and options.delimiter is None and whole and 2 < len(last.cells) < width:
+        raise ValueError(
+            f"row {last.number + 1} names {len(last.cells)} columns but the rows below have "
+            f"{width} cells, as if commas were both delimiter and decimal mark. Save the file with "
+            f"semicolons, or give {options.flag('skip-rows')} {last.number + 1} if that is a title"
+        )
+    return None
+
+
+def _heads_columns(body: list[_Row]) -> bool:
+    """Whether the first row is a corner and column numbers, as in ",0,1,2" or "year,1,2,3"."""
+    corner, *rest = body[0].cells
+    if len(body) < 2 or len(rest) < 2 or not _counts(rest):
+        return False
+    return not corner or (is_word(corner) and all(is_number(row.cells[0]) for row in body[1:]))
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether the cells count up from 0 or 1."""
+    return (
+        all(map(str.isdecimal, cells))
+        and int(cells[0]) <= 1
+        and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+    )
+
+
+def _names_in_comment(head: list[Line], start: int, delimiter: str, width: int) -> list[str]:
+    """Take names from the last comment above the data, where numpy.savetxt puts its header."""
+    comments = [line for line in head if line.is_comment and line.number < start]
+    cells = trim(split(comments[-1].text, delimiter)) if comments else []
+    return cells if len(cells) == width and all(map(is_word, cells)) else []
+
+
+def _is_label(column: int, body: list[_Row], names: list[str]) -> bool:
+    """Whether a leading column is surely not data: a margin, text, or an unnamed row count."""
+    cells = [row.cells[column] for row in body if row.n_numbers and column < len(row.cells)]
+    unnamed = bool(names) and not names[column]
+    if not any(cells):
+        return unnamed or (not names and len(cells) > 1)
+    if unnamed and _counts(cells):
+        return True
+    labels = [cell for cell in cells if _LABEL.fullmatch(cell) and not is_missing(cell)]
+    return 2 * len(labels) > len(cells) and not any(map(is_number, cells))
+
+
+def _is_remark(column: int, body: list[_Row], names: list[str]) -> bool:
+    """Whether a last column holds text, in some rows at least, and never a number."""
+    cells = [row.cells[column] for row in body if row.n_numbers and column < len(row.cells)]
+    words = list(filter(is_word, cells))
+    named_or_repeated = len(words) > (0 if names else 1)
+    return (
+        named_or_repeated and all(map(_LABEL.fullmatch, words)) and not any(map(is_number, cells))
+    )

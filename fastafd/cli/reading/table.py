@@ -1,0 +1,89 @@
+"""A table of numbers that remembers where in its file each cell came from."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .options import ReadOptions
+
+_CELLS_PER_BLOCK = 1 << 20
+
+
+@dataclass
+class Table:
+    """Numbers as they lie in a file, before any transposition.
+
+    `rows` and `columns` give the place in the file of each row and column of `values`, from 0.
+    `names` holds the header of every column of the file, and `positions` that of each column of
+    `values` if it is made of numbers. `notes` says what the reader decided.
+    """
+
+    source: str
+    values: np.ndarray
+    rows: Sequence[int]
+    columns: Sequence[int]
+    names: Sequence[str] = ()
+    is_text: bool = False
+    notes: list[str] = field(default_factory=list)
+    positions: np.ndarray | None = None
+
+    @property
+    def kept_names(self) -> list[str]:
+        """The header of each column of `values`, or nothing if there is no header."""
+        return [self.names[column] for column in self.columns] if self.names else []
+
+    def place(self, row: int, column: int) -> str:
+        """Name a cell of `values` as a spreadsheet would show it."""
+        return f"row {self.rows[row] + 1}, {name_column(self.columns[column], self.names)}"
+
+    def require_finite(self) -> None:
+        """Name the first cell that is NaN or infinite. A mapped file is read block by block."""
+        step = max(1, _CELLS_PER_BLOCK // self.values.shape[1])
+        for start in range(0, len(self.values), step):
+            bad = ~np.isfinite(self.values[start : start + step])
+            if bad.any():
+                row, column = map(int, np.unravel_index(bad.argmax(), bad.shape))
+                value = self.values[start + row, column]
+                fault = "missing (NaN)" if np.isnan(value) else "infinite"
+                raise ValueError(f"{self.source}: {self.place(start + row, column)} is {fault}")
+
+
+def name_column(column: int, names: Sequence[str]) -> str:
+    """Name a column by its number from 1, and by its header if it has one."""
+    name = names[column] if column < len(names) else ""
+    return f"column {column + 1}" + (f" ({name})" if name else "")
+
+
+def choose_columns(options: ReadOptions, width: int, names: Sequence[str] = ()) -> list[int]:
+    """Turn --columns or --skip-columns into positions among `width` columns."""
+    flag, skip = options.flag("columns"), options.flag("skip-columns")
+    if options.columns is None:
+        if (options.skip_columns or 0) >= width:
+            raise ValueError(f"{skip} {options.skip_columns} leaves none of its {width} columns")
+        return list(range(options.skip_columns or 0, width))
+    if options.skip_columns is not None:
+        raise ValueError(f"give {flag} or {skip}, not both")
+
+    folded = [name.casefold() for name in names]
+
+    def position(word: str) -> int:
+        if word.isdecimal() and 1 <= int(word) <= width:
+            return int(word) - 1
+        if not word.isdecimal() and folded.count(word.casefold()) == 1:
+            return folded.index(word.casefold())
+        known = f" or a name that the header has once ({', '.join(names[:15])})" if names else ""
+        raise ValueError(f"{flag} asks for {word!r}; give a number from 1 to {width}{known}")
+
+    chosen: list[int] = []
+    for item in map(str.strip, options.columns.split(",")):
+        ends = re.fullmatch(r"([^-]*)-([^-]*)", item)
+        if ends is None or item.casefold() in folded:
+            chosen.append(position(item))
+            continue
+        first, last = position(ends[1] or "1"), position(ends[2] or str(width))
+        if first > last:
+            raise ValueError(f"{flag} has the range {item!r}, which runs backwards")
+        chosen.extend(range(first, last + 1))
+    return chosen

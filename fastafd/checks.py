@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,9 @@ def real_array(value: Any, name: str) -> np.ndarray:
     try:
         array = np.asarray(value)
     except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array: its rows differ in length") from error
+        raise ValueError(
+            f"{name} must be a rectangular array: its rows differ in length"
+        ) from error
     if array.dtype == object and all(isinstance(item, numbers.Real) for item in array.flat):
         array = array.astype(float)
     check_real(array.dtype, name)
@@ -56,7 +59,9 @@ def weight_vector(value: Any, name: str, count: int, of: str) -> Floats:
     """Return a copy of `count` non-negative weights, one for each `of`, that are not all zero."""
     weights = finite_array(value, name).copy()
     if weights.shape != (count,):
-        raise ValueError(f"{name} must have shape ({count},), one for each {of}, found {weights.shape}")
+        raise ValueError(
+            f"{name} must have shape ({count},), one for each {of}, found {weights.shape}"
+        )
     if weights.min() < 0:
         raise ValueError(
             f"{name} must not be negative, found {weights.min():g} at {of} {weights.argmin()}"
@@ -104,3 +109,21 @@ def function(value: Any, name: str) -> Any:
     if not callable(value):
         raise TypeError(f"{name} must be callable, found {type(value).__name__}")
     return value
+
+
+def call(function: Callable[..., Any], name: str, shape: tuple[int, ...], *arguments: Any) -> Any:
+    """Call a user's function, whose overflows are judged by its result, and check the shape."""
+    with np.errstate(all="ignore"):
+        found = real_array(function(*arguments), f"the result of {name}")
+    if found.shape != shape and found.ndim:
+        raise ValueError(
+            f"{name} must return shape {shape}, one value for each node, found shape {found.shape}"
+        )
+    return found if found.ndim else np.full(shape, found)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Return a view of `array` that the user's code cannot change."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

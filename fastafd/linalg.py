@@ -50,30 +50,46 @@ def rank_for(energies: Floats, allowance: float) -> int:
     return int(np.count_nonzero(tails(energies) > allowance))
 
 
-def compress(rows: Floats, allowance: float) -> Floats:
+def compress(rows: Floats, allowance: float, most: int | None = None) -> Floats:
     """Return few rows, largest first, whose Gram matrix is that of `rows` less a small rest.
 
-    The rest is positive semi-definite, and its trace is about `allowance` at most.
+    The rest is positive semi-definite. Its trace is about `allowance` at most, unless that
+    would take more than `most` rows.
     """
-    if len(rows) <= 1:
-        return rows
-    if len(rows) > rows.shape[1]:
-        factor = square_root(gram(rows.T))
-        return factor[: rank_for(np.vecdot(factor, factor), allowance)]
     total = energy(rows)
-    if rows.shape[1] > 2 * SAMPLED_COLUMNS:
+    most = len(rows) if most is None else most
+    if total <= allowance or most <= 0:
+        return rows[:0]
+    if len(rows) == 1:
+        return rows
+    precise = allowance < 64 * EPS * total  # finer than a Gram matrix can tell
+    if len(rows) > rows.shape[1]:
+        if precise:
+            return compress(np.ascontiguousarray(np.linalg.qr(rows, "r")), allowance, most)
+        factor = square_root(gram(rows.T))
+        return factor[: min(rank_for(np.vecdot(factor, factor), allowance), most)]
+    if rows.shape[1] > 2 * SAMPLED_COLUMNS and not precise:
         chosen = np.random.default_rng(0).choice(rows.shape[1], SAMPLED_COLUMNS, replace=False)
         share = SAMPLED_COLUMNS / rows.shape[1]
-        factor = _project(rows, gram(rows.take(np.sort(chosen), axis=1)), allowance * share / 4)
-        if total - energy(factor) <= allowance + 64 * EPS * total:
+        sums = _leading_sums(gram(rows.take(np.sort(chosen), axis=1)), allowance * share / 4, most)
+        factor = combine(sums, rows)
+        if total - energy(factor) <= allowance:
             return factor
-    return _project(rows, gram(rows), allowance)
+    sums = _leading_sums(gram(rows), max(allowance, 64 * EPS * total), most)
+    factor = combine(sums, rows)
+    if not precise or len(factor) == len(rows):
+        return factor
+    finer = compress(rows - combine(sums.T, factor), allowance, most - len(factor))
+    return np.vstack([factor, finer])
 
 
-def _project(rows: Floats, row_gram: Floats, allowance: float) -> Floats:
+def _leading_sums(row_gram: Floats, allowance: float, most: int) -> Floats:
+    """Return orthonormal combinations of rows that hold all but `allowance` of their energy."""
     root = square_root(row_gram)
-    root = root[: rank_for(np.vecdot(root, root), allowance)]
-    return combine(scipy.linalg.qr(root.T, mode="economic", check_finite=False)[0].T, rows)
+    root = root[: min(rank_for(np.vecdot(root, root), allowance), most)]
+    # One step of subspace iteration brings the sums closer to the principal ones.
+    units = np.linalg.qr(root.T)[0]
+    return np.linalg.qr(row_gram @ units)[0].T if len(root) == most else units.T
 
 
 def sketch_rows(rows: Floats, count: int, seed: int = 0) -> Floats:

@@ -18,7 +18,15 @@ SLABS = 64  # partial sums over paths; fixed, so that their rounding is too
 
 @summation
 def _add_block(
-    a: Floats, i: int, rows: int, a_start: int, b: Floats, b_start: int, size: int, out: Floats, o: int
+    a: Floats,
+    i: int,
+    rows: int,
+    a_start: int,
+    b: Floats,
+    b_start: int,
+    size: int,
+    out: Floats,
+    o: int,
 ) -> None:
     """Add the products of up to four `rows` of `a` from `i` with all of `b` to ``out[o:]``."""
     i1, i2, i3 = i + min(1, rows - 1), i + min(2, rows - 1), i + min(3, rows - 1)

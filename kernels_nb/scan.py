@@ -48,7 +48,9 @@ def _all_scores(
 _loop = Loop(_score, _all_scores)
 
 
-def score(overlaps: Floats, new: int, penalty: float, remainders: Floats, growths: Floats) -> Floats:
+def score(
+    overlaps: Floats, new: int, penalty: float, remainders: Floats, growths: Floats
+) -> Floats:
     """Update each candidate's ‖K^⊥‖² and ‖w‖² by rank one per new mode, and score it.
 
     The rows of `overlaps` are the unit candidates' inner products with the `new` modes, with

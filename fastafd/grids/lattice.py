@@ -1,6 +1,5 @@
 """Regular grids on a line or plane, whose values stand for their sinc interpolant."""
 
-import math
 from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
@@ -55,11 +54,16 @@ class LatticeGrid(Grid):
         axes, slots = layout
         for axis in axes:
             even = np.linspace(axis[0], axis[-1], len(axis))
-            if np.abs(axis - even).max() > 1e-9 * (even[1] - even[0]) + 4 * eps * np.abs(axis).max():
+            if (
+                np.abs(axis - even).max()
+                > 1e-9 * (even[1] - even[0]) + 4 * eps * np.abs(axis).max()
+            ):
                 return None
         grid = cls(problem, nodes, axes, slots)
         trapezoid = product_weights([line_weights(axis) for axis in axes])[slots]
-        if weights is None or any(proportional(weights, usual) for usual in (grid.weights, trapezoid)):
+        if weights is None or any(
+            proportional(weights, usual) for usual in (grid.weights, trapezoid)
+        ):
             return grid
         return None
 
@@ -75,7 +79,9 @@ class LatticeGrid(Grid):
         for axis, (size, step) in enumerate(zip(self.shape, self.steps, strict=True), 1):
             lines = np.moveaxis(arrays, axis, -1).reshape(-1, size)
             # One zero after the last node makes the jump at the edge of the window count.
-            cycles = band(np.pad(lines, ((0, 0), (0, 2 - size % 2))), allowance / self.weights[0] / size)
+            cycles = band(
+                np.pad(lines, ((0, 0), (0, 2 - size % 2))), allowance / self.weights[0] / size
+            )
             frequency = max(frequency, 2 * np.pi * max(cycles, 1) / (size * step))
         wanted = self.problem.oversampling * (1.4 if dim == 1 else 1.0) * 2**level * frequency
         ratios = np.minimum(self.steps * wanted / np.pi, 8.0)

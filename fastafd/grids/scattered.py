@@ -81,7 +81,9 @@ class ScatteredSpace(Space):
         for width in candidate_widths(limits.min(), self.widest, dim):
             admitted = sites[limits <= width]
             # Cubes that cut a sphere hold less of it than squares would, so they are larger.
-            side = candidate_step(dim) * (1.25 * math.sinh(width) if self.problem.bounded else width)
+            side = candidate_step(dim) * (
+                1.25 * math.sinh(width) if self.problem.bounded else width
+            )
             cells = np.floor((admitted - self.lows) / min(side, 0.5 * self.widest))
             chosen = admitted[np.unique(cells, axis=0, return_index=True)[1]]
             levels.append(self.problem.join(chosen, np.full(len(chosen), width)))

@@ -82,7 +82,9 @@ class TensorSpace(Space):
         return np.minimum(np.maximum(positions, self.lows - margins), self.highs + margins), widths
 
     def candidates(self) -> Candidates:
-        limits = [self.problem.narrowest(axis.spacing(axis.nodes), self.nepers) for axis in self.axes]
+        limits = [
+            self.problem.narrowest(axis.spacing(axis.nodes), self.nepers) for axis in self.axes
+        ]
         narrowest = max(limit.min() for limit in limits)
         levels, total = [], 0
         for width in candidate_widths(narrowest, self.widest, len(self.axes)):
@@ -121,7 +123,10 @@ class _SeparableCandidates(Candidates):
     ) -> None:
         super().__init__(space, centers, math.inf)
         self.matrices = [
-            [self._matrix(axis, place, width) for axis, place in zip(space.axes, places, strict=True)]
+            [
+                self._matrix(axis, place, width)
+                for axis, place in zip(space.axes, places, strict=True)
+            ]
             for width, places in levels
         ]
 

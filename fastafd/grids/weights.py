@@ -84,7 +84,10 @@ def mesh_weights(positions: Floats, on_sphere: bool) -> Floats:
     scaled = positions if on_sphere else positions - positions.mean(axis=0)
     unit = np.abs(scaled).max() or 1.0
     _, first, index = np.unique(
-        np.rint(scaled / unit * 1e9).astype(np.int64), axis=0, return_index=True, return_inverse=True
+        np.rint(scaled / unit * 1e9).astype(np.int64),
+        axis=0,
+        return_index=True,
+        return_inverse=True,
     )
     sites = scaled[first] / unit
     try:

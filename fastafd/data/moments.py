@@ -1,0 +1,166 @@
+"""The one form in which the engine takes data, and what it learns of a finished system."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastafd.errors import WindowWarning, warn
+from fastafd.goal import DOUBLE_NOISE, Energies, Goal, ratio
+from fastafd.grids.base import Grid
+from fastafd.linalg import compress, energy, tails
+from fastafd.system import System
+from kernels_nb.options import Floats
+
+if TYPE_CHECKING:
+    from fastafd.fitting.greedy import Selection
+    from fastafd.problems import Problem
+
+EDGE_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """A mean, and rows whose Gram matrix is the covariance, as values on a grid in any unit.
+
+    Attributes
+    ----------
+    unseen : float
+        The variance that `factor` lacks.
+    noise : float
+        The share of the mean square that is rounding.
+    blur : float
+        A residual variance below this cannot be measured.
+    sampled : bool
+        Whether they are estimates from some of the paths.
+    """
+
+    grid: Grid
+    mean: Floats
+    factor: Floats
+    unseen: float = 0.0
+    noise: float = DOUBLE_NOISE
+    blur: float = 0.0
+    sampled: bool = False
+
+    @cached_property
+    def energies(self) -> Energies:
+        """The energies of the data."""
+        variance = float(self.grid.energies(self.factor).sum()) + self.unseen
+        return Energies(float(self.grid.energies(self.mean[None])[0]), variance)
+
+    def compressed(self, goal: Goal) -> "Moments":
+        """Return the moments with as few rows as `goal` allows."""
+        roots = np.sqrt(self.grid.weights)
+        vectors, whole = self.factor * roots, self.energies
+        allowance = max(0.01 * goal.target * whole.variance, self.noise * whole.total / 8)
+        kept = compress(vectors, allowance, factor_rank(goal))
+        missing = energy(vectors) - energy(kept)
+        unseen = self.unseen + (missing if missing > 1e-14 * whole.variance else 0.0)
+        return replace(self, factor=kept / np.where(roots > 0, roots, np.inf), unseen=unseen)
+
+    def warn_at_edge(self) -> None:
+        """Warn if the data is not small on the nodes beyond which it counts as zero."""
+        if not len(self.grid.edge):
+            return
+        squares = self.mean**2 + np.einsum("ij,ij->j", self.factor, self.factor)
+        share = ratio(squares[self.grid.edge].max(), squares.max()) ** 0.5
+        if share > EDGE_SHARE:
+            warn(
+                f"the samples are not small at the edge of their window ({share:.0%} of their peak), "
+                "and count as zero beyond it: extend the nodes until the data has decayed",
+                WindowWarning,
+            )
+
+
+def factor_rank(goal: Goal) -> int:
+    """Return the number of rows that describe a covariance well enough to choose the terms."""
+    return min(3 * goal.most_terms + 16, goal.most_terms + 512)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """The data on an orthonormal system, all in units of ``1 / scale``.
+
+    Attributes
+    ----------
+    mean, covariance : ndarray
+        Of the coefficients.
+    whole, rest : Energies
+        Of the data, and of what the system leaves.
+    draws, masses : ndarray or None
+        Coefficients of paths to resample from, and their probabilities; None if Gaussian.
+    """
+
+    scale: float
+    mean: Floats
+    covariance: Floats
+    whole: Energies
+    rest: Energies
+    noise: float = DOUBLE_NOISE
+    draws: Floats | None = None
+    masses: Floats | None = None
+
+    def rests(self) -> tuple[Floats, Floats]:
+        """Return the energies of the mean and the variance left by 0, 1, ... terms."""
+        variances = self.covariance.diagonal().clip(0)
+        return self.rest.mean + tails(self.mean**2), self.rest.variance + tails(variances)
+
+    def error(self, goal: Goal) -> float:
+        """Return the figure that `tol` bounds."""
+        return goal.error(self.whole, self.rest, self.noise)
+
+    def terms_needed(self, goal: Goal) -> int | None:
+        """Return the fewest leading terms that meet `tol`, if any do."""
+        for size, rest in enumerate(zip(*self.rests(), strict=True)):
+            if goal.error(self.whole, Energies(*rest), self.noise) <= goal.tol:
+                return size
+        return None
+
+    def leading(self, size: int) -> "Measurement":
+        """Return the measurement of the first `size` terms."""
+        means, variances = self.rests()
+        return replace(
+            self,
+            mean=self.mean[:size],
+            covariance=self.covariance[:size, :size],
+            rest=Energies(float(means[size]), float(variances[size])),
+            draws=None if self.draws is None else self.draws[:, :size],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A system with its measurement; `doubt` says why that may be untrue."""
+
+    system: System
+    measurement: Measurement
+    doubt: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Moments to select on, and the measurement of a selection against all of the data.
+
+    It is `refinable` if later stages have finer nodes.
+    """
+
+    moments: Moments
+    measure: Callable[["Selection"], Outcome]
+    refinable: bool = False
+
+
+class Data(ABC):
+    """Random or deterministic values on a boundary."""
+
+    @abstractmethod
+    def stages(self, problem: "Problem", goal: Goal, progress: bool | None) -> Iterator[Stage]:
+        """Yield ever better and dearer views of the data; a fit stops at the first that serves."""
+
+
+def system_on(grid: Grid, selection: "Selection") -> System:
+    """Return the orthonormal system of `selection` on `grid`."""
+    return System(grid, selection.terms, selection.mixing, selection.error)

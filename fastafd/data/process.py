@@ -1,0 +1,168 @@
+"""Data given by its mean and covariance."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fastafd.checks import call, finite_array, read_only, real_array
+from fastafd.data.covariance import Covariance, check_covariance
+from fastafd.data.levels import level_stages
+from fastafd.data.moments import Data, Outcome, Stage, system_on
+from fastafd.data.pilot import stratified
+from fastafd.goal import Goal
+from fastafd.grids.base import Grid
+from fastafd.linalg import EPS
+from fastafd.problems import Problem
+from fastafd.problems.base import rounding
+from fastafd.quadrature.base import Field
+from kernels_nb.options import Floats
+
+CHECKED_NODES = 768  # a formula is tested for symmetry and definiteness on so many
+MOST_NODES = 30_000
+ROOMY_NODES = 4000
+NODES_PER_TERM = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Process(Data):
+    """A random field of which only the first two moments are known.
+
+    Parameters
+    ----------
+    covariance : callable or array_like
+        ``covariance(s, t)`` broadcasts like a formula, with coordinates on the last axis where
+        nodes have several. With `nodes`, an ``(N, N)`` matrix serves too.
+    mean : callable or array_like, optional
+        ``mean(nodes)``, a number or, with `nodes`, a vector. Zero by default.
+    nodes : array_like, optional
+        Where the process is known. By default the library chooses a quadrature.
+    window : tuple or list of tuples, optional
+        ``(low, high)`` for each axis of an unbounded boundary; the data is zero outside.
+
+    See Also
+    --------
+    fastafd.covariances : Ready covariances.
+    """
+
+    covariance: Any
+    mean: Any = None
+    _: KW_ONLY
+    nodes: Any = None
+    window: Any = None
+
+    def __post_init__(self) -> None:
+        if self.nodes is not None and self.window is not None:
+            raise ValueError("give nodes or window, not both: the data is zero outside its nodes")
+        for name, shapes in (("covariance", (2,)), ("mean", (0, 1))):
+            value = getattr(self, name)
+            if callable(value) or (value is None and name == "mean"):
+                continue
+            array = real_array(value, name)
+            if array.ndim not in shapes or array.shape[:1] * array.ndim != array.shape:
+                needed = "a square matrix" if name == "covariance" else "a number or a vector"
+                raise ValueError(
+                    f"{name} must be a callable or {needed}, found shape {array.shape}"
+                )
+            if array.ndim and self.nodes is None:
+                raise ValueError(f"{name} is an array, so it needs nodes: pass nodes=")
+            object.__setattr__(self, name, array)
+
+    def __repr__(self) -> str:
+        shown = (
+            self.covariance if callable(self.covariance) else f"<{self.covariance.shape} matrix>"
+        )
+        return f"Process({shown})"
+
+    def _mean(self, nodes: Floats) -> Floats:
+        if callable(self.mean):
+            return call(self.mean, "mean", (len(nodes),), read_only(nodes)).astype(float)
+        if np.ndim(self.mean) and len(self.mean) != len(nodes):
+            raise ValueError(f"mean has {len(self.mean)} values, but there are {len(nodes)} nodes")
+        return np.full(len(nodes), 0.0 if self.mean is None else self.mean, float)
+
+    def _bound(self, problem: Problem) -> Any:
+        """Return the covariance; a ready one is told what its nodes are."""
+        bind = getattr(self.covariance, "on", None)
+        return self.covariance if bind is None else bind(problem)
+
+    def _table(self, problem: Problem, grid: Grid, goal: Goal, checked: bool) -> Covariance:
+        nodes, covariance = read_only(grid.nodes), self._bound(problem)
+        mean = finite_array(self._mean(nodes), "mean")
+        if not callable(covariance):
+            if len(covariance) != len(grid):
+                raise ValueError(
+                    f"covariance has shape {covariance.shape}, but there are {len(grid)} nodes"
+                )
+            eps = rounding(covariance)
+            check_covariance(covariance, eps)
+            diagonal = covariance.diagonal().astype(float)
+            return Covariance(grid, mean, diagonal, covariance.__getitem__, eps, goal)
+
+        def between(first: Floats, second: Floats) -> np.ndarray:
+            shape = len(first), len(second)
+            return _pairs(covariance, shape, first[:, None], second[None])
+
+        if checked:
+            some = nodes[stratified(len(grid), CHECKED_NODES, 0)]
+            check_covariance(between(some, some), EPS)
+        diagonal = finite_array(_pairs(covariance, (len(grid),), nodes, nodes), "covariance")
+        return Covariance(grid, mean, diagonal, lambda rows: between(nodes[rows], nodes), EPS, goal)
+
+    def _field(self, problem: Problem) -> Field:
+        covariance = self._bound(problem)
+
+        def paths(nodes: Floats) -> Floats:
+            nodes = read_only(nodes)
+            deviation = np.sqrt(np.abs(_pairs(covariance, (len(nodes),), nodes, nodes)))
+            if problem.bounded:  # rough paths need equal steps, whatever their size
+                deviation = np.full(len(nodes), deviation.max())
+            with np.errstate(invalid="ignore"):
+                return self._mean(nodes) + np.array([deviation, -deviation])
+
+        return Field(paths, np.full(2, 0.5), "the process")
+
+    def stages(self, problem: Problem, goal: Goal, progress: bool | None) -> Iterator[Stage]:
+        if self.nodes is not None:
+            count = len(problem.checked_nodes(self.nodes)[0])
+            given = self._table(problem, problem.grid(self.nodes, None, count), goal, True)
+
+            def measure(selection: Any) -> Outcome:
+                system = system_on(given.grid, selection)
+                return Outcome(system, given.measure(system))
+
+            return iter([Stage(given.moments, measure)])
+
+        rule = cache(problem.rule(self._field(problem), self.window, max(goal.accuracy, 1e-9)))
+        first, start = 0, self._table(problem, rule(0), goal, True)
+        while len(rule(first + 1)) <= 2 * ROOMY_NODES and _too_coarse(start, goal):
+            first += 1
+            start = self._table(problem, rule(first), goal, False)
+
+        def table(level: int) -> Covariance | None:
+            grid = rule(first + level)
+            if level > 1 and len(grid) > MOST_NODES:
+                return None
+            return self._table(problem, grid, goal, level == 1) if level else start
+
+        return level_stages(table, goal, 1e-6)
+
+
+def _too_coarse(table: Covariance, goal: Goal) -> bool:
+    """Return whether the nodes are too few for the terms that the process will take."""
+    if len(table.grid) >= NODES_PER_TERM * goal.most_terms:
+        return False
+    return len(table.grid) < NODES_PER_TERM * len(table.moments.factor)
+
+
+def _pairs(covariance: Any, shape: tuple[int, ...], first: Floats, second: Floats) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        found = real_array(covariance(first, second), "the result of covariance")
+    if found.shape != shape and found.ndim:
+        raise ValueError(
+            f"covariance must broadcast like a formula: for nodes of shapes {first.shape} and "
+            f"{second.shape} it must return shape {shape}, found shape {found.shape}"
+        )
+    return found if found.ndim else np.full(shape, found)

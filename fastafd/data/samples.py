@@ -1,0 +1,96 @@
+"""Paths given by their values on nodes."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from fastafd.adapters.dispatch import is_foreign, native_samples
+from fastafd.checks import weight_vector
+from fastafd.data.ensemble import Ensemble
+from fastafd.data.moments import Data, Outcome, Stage, system_on
+from fastafd.data.paths import Paths, is_dask
+from fastafd.goal import Goal
+from fastafd.grids.base import Grid
+from fastafd.problems import Problem
+from kernels_nb.options import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Samples(Data):
+    """An ensemble of paths, sampled on nodes. The values are neither copied nor changed.
+
+    On a regular grid they stand for their band-limited interpolant. Outside the nodes of an
+    unbounded boundary they count as zero.
+
+    Parameters
+    ----------
+    values : array_like, shape (n_paths, N) or (N,)
+        In memory, memory-mapped, or an HDF5, Zarr, Dask or xarray array.
+    nodes : array_like, optional
+        Where the values lie. On the disc they default to the angles ``2πj/N``.
+    weights : array_like, shape (N,), optional
+        Quadrature weights: of any scale on a circle or sphere, and lengths, areas or volumes
+        elsewhere. By default they are derived from the nodes.
+    probabilities : array_like, shape (n_paths,), optional
+        The paths' probabilities, of any scale. By default they are equal.
+    """
+
+    values: Any
+    nodes: Any = None
+    _: KW_ONLY
+    weights: Any = None
+    probabilities: Any = None
+
+    def __post_init__(self) -> None:
+        if is_foreign(self.values):
+            return
+        paths = Paths(self.values, "values")
+        if not paths.count or not paths.width:
+            what = "nodes" if paths.count else "paths"
+            raise ValueError(f"values has no {what}: its shape is {np.shape(self.values)}")
+        if paths.in_memory:
+            object.__setattr__(self, "values", paths.values[0] if paths.single else paths.values)
+        if self.weights is not None:
+            weight_vector(self.weights, "weights", np.size(self.weights), "node")
+        self.masses(paths.count)
+
+    def __repr__(self) -> str:
+        return (
+            f"Samples(<{type(self.values).__name__} of shape {getattr(self.values, 'shape', '?')}>)"
+        )
+
+    def masses(self, count: int) -> Floats | None:
+        """Return the probabilities, scaled to sum to 1, or None if none were given."""
+        if self.probabilities is None:
+            return None
+        masses = weight_vector(self.probabilities, "probabilities", count, "path")
+        masses /= masses.max()
+        return masses / masses.sum()
+
+    def layout(self, problem: Problem) -> tuple[Paths, Grid]:
+        """Return the paths, and their grid on the boundary of `problem`."""
+        native = native_samples(self, problem)
+        paths = Paths(native.values, "values")
+        if native.nodes is not None:
+            paths.require_width(len(problem.checked_nodes(native.nodes)[0]))
+        return paths, problem.grid(native.nodes, native.weights, paths.width)
+
+    def stages(self, problem: Problem, goal: Goal, progress: bool | None) -> Iterator[Stage]:
+        native = native_samples(self, problem)
+        paths, grid = native.layout(problem)
+        masses = native.masses(paths.count)
+        if is_dask(paths.values):
+            from fastafd.adapters.dask import reduce_paths
+
+            yield reduce_paths(paths, grid, masses, goal.target, progress).stage(grid, goal)
+            return
+        ensemble = Ensemble(paths, grid, masses, goal, progress)
+
+        def measure(selection: Any) -> Outcome:
+            system = system_on(grid, selection)
+            return Outcome(system, ensemble.measure(system))
+
+        for moments in ensemble.pilots():
+            yield Stage(moments, measure)

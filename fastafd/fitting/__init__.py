@@ -1,0 +1,1 @@
+"""From moments to terms: the greedy selection, its search, and polishing."""

@@ -1,0 +1,57 @@
+"""Keep a fit on scattered nodes from growing without bound where there are none."""
+
+import numpy as np
+
+from fastafd.fitting.basis import Basis, Step
+from fastafd.grids.base import Space
+from fastafd.terms import Terms
+from kernels_nb.options import Floats
+
+OVERSHOOT = 2.0
+"""How many times the data's largest value a fit may reach between the nodes."""
+
+
+def _peaks(values: Floats) -> Floats:
+    """Return the largest square of the mean, which is the first row, and the largest variance."""
+    return np.array([(values[0] ** 2).max(), np.einsum("ij,ij->j", values[1:], values[1:]).max()])
+
+
+def _limits(space: Space, vectors: Floats) -> Floats:
+    carrying = space.roots > 0
+    mean, variance = OVERSHOOT**2 * _peaks(vectors[:, carrying] / space.roots[carrying])
+    return np.array([mean + variance, variance])
+
+
+def _at_probes(space: Space, terms: Terms) -> Floats:
+    assert space.probes is not None
+    return space.problem.kernel_values(terms, space.probes, np.ones(space.probes.shape[1]))
+
+
+def stays_bounded(space: Space, vectors: Floats, terms: Terms, amounts: Floats) -> bool:
+    """Return whether ``amounts @ kernels``, a fit of `vectors`, is bounded at the probes."""
+    if space.probes is None:
+        return True
+    return bool((_peaks(amounts @ _at_probes(space, terms)) <= _limits(space, vectors)).all())
+
+
+class Guard:
+    """Follows the partial sums of a selection at the probes of its space."""
+
+    def __init__(self, basis: Basis, count: int) -> None:
+        self.basis = basis
+        self.limits = _limits(basis.space, basis.residual)
+        self.kernels = np.zeros((0, count))
+        self.sums = np.zeros((basis.rank, count))
+
+    def admits(self, step: Step) -> bool:
+        """Return whether the fit stays bounded with `step`; if so, follow it."""
+        size = self.basis.size
+        if size == len(self.kernels):
+            self.kernels = np.vstack([self.kernels, np.zeros((size + 16, self.sums.shape[1]))])
+        self.kernels[size] = _at_probes(self.basis.space, step.term) / step.norm
+        mode = step.mixing @ self.kernels[: size + 1]
+        sums = self.sums + np.outer(self.basis.residual @ step.mode, mode)
+        if (_peaks(sums) > self.limits).any():
+            return False
+        self.sums = sums
+        return True

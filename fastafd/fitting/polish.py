@@ -1,0 +1,181 @@
+"""Move all terms together: variable projection with Kaufman's Jacobian, by Levenberg-Marquardt."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from fastafd.fitting.basis import LARGEST_GROWTH, PENALTY
+from fastafd.fitting.greedy import Selection, Target
+from fastafd.fitting.guard import stays_bounded
+from fastafd.grids.base import Space
+from fastafd.terms import Terms
+from kernels_nb.options import Floats
+
+NUDGE = 1e-5
+LONGEST_STEP = 0.6  # in widths
+WORK = 6e10  # operations that one descent may take
+MOST_ITERATIONS = 150
+SLOW = 2e-4  # a descent ends when it gains less than this share in an iteration
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    """Terms with the projection of the data onto them."""
+
+    terms: Terms
+    modes: Floats
+    norms: Floats
+    mixing: Floats  # on the unit kernels
+    residual: Floats
+    coefficients: Floats
+    energies: Floats
+    objective: float
+
+
+def _state(target: Target, terms: Terms) -> _State | None:
+    """Project the data, or return None if the terms' coefficients would be too large."""
+    kernels = target.space.vectors(terms)
+    norms = np.sqrt(np.vecdot(kernels, kernels))
+    if not norms.all():
+        return None
+    units, upper = scipy.linalg.qr(
+        (kernels / norms[:, None]).T, mode="economic", check_finite=False
+    )
+    inverse, singular = scipy.linalg.lapack.dtrtri(upper)
+    growth = np.vecdot(inverse.T, inverse.T)
+    if singular or not growth.max() < 2 * LARGEST_GROWTH:
+        return None
+    coefficients = target.vectors @ units
+    residual = target.vectors - coefficients @ units.T
+    energies = np.vecdot(residual, residual)
+    # The growth penalty of the selection, in the form that it takes for all terms at once.
+    objective = energies.sum() + PENALTY * growth @ np.vecdot(coefficients.T, coefficients.T)
+    objective -= PENALTY * np.vdot(coefficients, coefficients)
+    return _State(terms, units.T, norms, inverse.T, residual, coefficients, energies, objective)
+
+
+def _moved(space: Space, terms: Terms, offsets: Floats) -> Terms:
+    """Apply a row of `offsets` to each term: first to its centre, then to its direction."""
+    dim, problem = terms.centers.shape[1], space.problem
+    centers = space.admit(problem.step(terms.centers, offsets[:, :dim]))
+    directions = terms.directions.copy()
+    for row in np.flatnonzero(terms.orders):
+        if not space.resolves(centers[row], int(terms.orders[row])):
+            centers[row] = terms.centers[row]
+        unit = directions[row] / problem.frame(terms.centers[row])
+        unit += offsets[row, dim:] / terms.orders[row]
+        directions[row] = unit / np.linalg.norm(unit) * problem.frame(centers[row])
+    return Terms(np.ascontiguousarray(centers), directions, terms.orders)
+
+
+def _normal_equations(target: Target, state: _State, free: np.ndarray) -> tuple[Floats, Floats]:
+    space, terms = target.space, state.terms
+    slopes = []
+    for column, offset in zip(free.T, NUDGE * np.eye(free.shape[1]), strict=True):
+        some, offsets = terms[column], np.tile(offset, (column.sum(), 1))
+        ahead, behind = (space.vectors(_moved(space, some, sign * offsets)) for sign in (1, -1))
+        slopes.append((ahead - behind) / (2 * NUDGE * state.norms[column, None]))
+    vectors, owners = np.vstack(slopes), np.nonzero(free.T)[1]
+    vectors -= vectors @ state.modes.T @ state.modes
+    amounts = (state.coefficients @ state.mixing)[:, owners]
+    gradient = np.vecdot(amounts.T, vectors @ state.residual.T)
+    return (amounts.T @ amounts) * (vectors @ vectors.T), gradient
+
+
+def _descend(target: Target, state: _State, enough: float) -> _State:
+    """Lower the objective until it stalls, or the error is `enough`."""
+    size, dim = state.terms.centers.shape
+    free = np.ones((size, 2 * dim), bool)
+    free[state.terms.orders == 0, dim:] = False
+    cost = (
+        2 * len(target.space) * (free.sum() + size) * (free.sum() + 4 * size + len(state.residual))
+    )
+    damping, slow = 1e-3, 0
+    for _ in range(int(np.clip(WORK / cost, 4, MOST_ITERATIONS))):
+        if slow == 3 or target.error(state.energies) <= enough:
+            break
+        matrix, gradient = _normal_equations(target, state, free)
+        floor = state.energies.sum() + 1e-12 * matrix.diagonal()
+        for _ in range(12):
+            damped = matrix + np.diag(damping * (floor + 1e-4 * matrix.diagonal()) + 1e-300)
+            _, step, failed = scipy.linalg.lapack.dposv(damped, gradient)
+            offsets = np.zeros(free.T.shape)
+            offsets[free.T] = 0.0 if failed else step
+            small = not failed and np.abs(step).max() <= LONGEST_STEP
+            trial = _state(target, _moved(target.space, state.terms, offsets.T)) if small else None
+            if trial is not None and trial.objective < state.objective and _bounded(target, trial):
+                break
+            damping *= 6
+        else:
+            break
+        slow = slow + 1 if trial.objective > (1 - SLOW) * state.objective else 0
+        state, damping = trial, damping / 5
+    return state
+
+
+def _bounded(target: Target, state: _State) -> bool:
+    amounts = state.coefficients @ state.mixing / state.norms
+    return stays_bounded(target.space, target.vectors, state.terms, amounts)
+
+
+def _split(space: Space, terms: Terms) -> Terms:
+    """Replace each multiple kernel by a plain one a little way off, free to go its own way."""
+    offsets = np.zeros(terms.centers.shape)
+    for row in np.flatnonzero(terms.orders):
+        order = terms.orders[row]
+        unit = terms.directions[row] / space.problem.frame(terms.centers[row])
+        offsets[row] = 0.3 * unit * (-1) ** (order + 1) * np.sqrt((order + 1) // 2)
+    return Terms.plain(space.admit(space.problem.step(terms.centers, offsets)))
+
+
+def _polished(target: Target, terms: Terms, enough: float) -> _State | None:
+    starts = [terms, _split(target.space, terms)] if terms.orders.any() else [terms]
+    states = [_state(target, start) for start in starts]
+    ends = [_descend(target, state, enough) for state in states if state is not None]
+    ends = [state for state in ends if _bounded(target, state)]
+    return min(ends, key=lambda state: state.objective, default=None)
+
+
+def polish(target: Target, selection: Selection, margin: float) -> Selection:
+    """Return `selection` with its terms moved; with a tolerance, as few of them as meet it."""
+    if not len(selection.terms):
+        return selection
+    goal, enough = target.goal, target.goal.target * margin
+    best = _polished(target, selection.terms, 0.0 if selection.error > enough else enough)
+    if best is None or target.error(best.energies) > 1.001 * selection.error + 1e-30:
+        return selection
+    low = 0
+    while (
+        not goal.n_terms and target.error(best.energies) <= goal.tol and len(best.terms) > low + 1
+    ):
+        size = (low + len(best.terms)) // 2
+        starts = selection.terms[:size], _strongest(best, size)
+        found = [
+            _polished(target, start, enough / 100 if size < 32 else enough) for start in starts
+        ]
+        good = [item for item in found if item and target.error(item.energies) <= enough]
+        if good:
+            best = min(good, key=lambda state: state.objective)
+        else:
+            low = size
+    error = target.error(best.energies)
+    reason = "tol" if error <= goal.target and not goal.n_terms else selection.reason
+    return replace(
+        selection, terms=best.terms, mixing=best.mixing / best.norms, error=error, reason=reason
+    )
+
+
+def _strongest(state: _State, size: int) -> Terms:
+    """Drop, one by one, the terms whose loss raises the error least."""
+    # The rows of `duals` are the kernels' dual vectors, in the coordinates of the modes.
+    duals, kept = state.mixing.T.copy(), np.arange(len(state.terms))
+    amounts = duals @ state.coefficients.T
+    while len(kept) > size:
+        squares = np.vecdot(duals, duals)
+        worst = int((np.vecdot(amounts, amounts) / squares).argmin())
+        shares = duals @ duals[worst] / squares[worst]
+        duals = np.delete(duals - np.outer(shares, duals[worst]), worst, axis=0)
+        amounts = np.delete(amounts - np.outer(shares, amounts[worst]), worst, axis=0)
+        kept = np.delete(kept, worst)
+    return state.terms[kept]

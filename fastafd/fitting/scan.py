@@ -1,0 +1,63 @@
+"""The scan of a whole grid of candidates, whose denominators are updated mode by mode."""
+
+import numpy as np
+
+from fastafd.fitting.basis import PENALTY, Basis
+from fastafd.linalg import sketch_rows
+from fastafd.terms import Terms
+from kernels_nb.lift import combine
+from kernels_nb.options import Floats, Integers
+from kernels_nb.scan import score, spread_out
+
+SKETCHED_ROWS = 16
+APART = 0.7  # in widths
+
+
+def ranking(scores: Floats, count: int) -> Integers:
+    """Return the indices of the `count` best scores. Rounding must not decide between equals."""
+    levels = np.rint(scores * (-1e5 / (scores.max() or 1.0)))
+    if count < len(scores):
+        best = np.flatnonzero(levels <= np.partition(levels, count)[count])
+        return best[np.argsort(levels[best], kind="stable")[:count]]
+    return np.argsort(levels, kind="stable")
+
+
+class Scan:
+    """Finds the plain kernels from which the refinement starts."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis = basis
+        self.candidates = basis.space.candidates()
+        places, self.units = basis.space.problem.chart(self.candidates.centers)
+        self.places, self.units = np.ascontiguousarray(places), np.ascontiguousarray(self.units)
+        self.remainders = np.ones(len(self.units))
+        self.growths = np.zeros(len(self.units))
+        self.seen = 0
+
+    def best(self, count: int) -> Terms:
+        """Return up to `count` kernels with high scores that lie apart."""
+        basis = self.basis
+        new = basis.size - self.seen
+        # ‖w‖² grows by ⟨K, E⟩ ⟨K, h⟩ with each mode E, for this vector h.
+        pairs = 2 * np.tril(basis.mixing[self.seen :] @ basis.mixing.T, self.seen)
+        pairs[np.arange(new), np.arange(self.seen, basis.size)] /= 2
+        residual = sketch_rows(basis.residual, SKETCHED_ROWS, basis.size)
+        vectors = np.vstack([basis.modes[self.seen :], combine(pairs, basis.modes), residual])
+        overlaps = self.candidates.overlaps(vectors)
+        scores = score(overlaps, new, PENALTY, self.remainders, self.growths)
+        self.seen = basis.size
+
+        chosen = np.empty(count, np.int64)
+        found = spread_out(ranking(scores, 24 * count), self.places, self.units, APART, chosen)
+        centers = self.candidates.centers[chosen[:found]]
+        if not self.candidates.complete:
+            centers = np.vstack([centers, self._at_peak(residual)])
+        return Terms.plain(centers)
+
+    def _at_peak(self, residual: Floats) -> Floats:
+        """Return narrow kernels where the residual is largest, for the levels not scanned."""
+        space = self.basis.space
+        peak = np.einsum("ij,ij->j", residual, residual).argmax()
+        position = space.problem.split(space.points[:, peak][None])[0]
+        widths = space.narrowest(position) * 2.0 ** np.arange(4)
+        return space.admit(space.problem.join(np.repeat(position, 4, axis=0), widths))

@@ -1,0 +1,112 @@
+"""The maximal selection: scan the grid, let multiple kernels compete, refine the best."""
+
+import numpy as np
+
+from fastafd.fitting.basis import Basis, Step
+from fastafd.fitting.guard import Guard
+from fastafd.fitting.multiples import successors
+from fastafd.fitting.pool import Pool
+from fastafd.fitting.refine import Choice, margin, refine
+from fastafd.fitting.scan import Scan, ranking
+from fastafd.terms import Terms
+from kernels_nb.newton import stencil
+from kernels_nb.options import Floats
+
+LONGEST_INTERVAL = 24  # steps between two scans
+ROUND_BUDGET = 2e7  # operations that the refinement of one start may take
+RIVAL = 0.6  # a start of the other kind is refined too if it has this share of the best score
+NEAR = 0.25  # in widths: so close to a chosen centre, its derivatives get another try
+NO_GAIN = 1e-8  # as a share of the residual
+MOST_REFUSALS = 64
+
+
+class Search:
+    """Extends a basis by one term at a time."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis = basis
+        self.scan = Scan(basis)
+        self.pool = Pool(basis, 32)
+        self.next_scan = 0
+        probes = basis.space.probes
+        self.guard = None if probes is None else Guard(basis, probes.shape[1])
+        self.centers = np.zeros((0, basis.space.problem.point_dim))
+
+    def extend(self) -> bool:
+        """Add the best term; return False if none gains anything."""
+        if self.basis.size >= self.next_scan:
+            self._rescan(0)
+        step = self._best_step()
+        if step is None:
+            self._rescan(MOST_REFUSALS)
+            step = self._best_step()
+        if step is None:
+            return False
+        self.pool.follow(step, self.basis.append(step))
+        self.centers = np.vstack([self.centers, step.term.centers])
+        self._offer(successors(self.basis.space, step.term))
+        return True
+
+    def _rescan(self, least: int) -> None:
+        """Renew the plain kernels of the pool. A long basis changes little in a step."""
+        interval = min(max(self.basis.size // 6, 1), LONGEST_INTERVAL)
+        self.next_scan = self.basis.size + interval
+        count = max(4 + 2 * interval, least)
+        if 2 * count > len(self.pool.scores):
+            old, self.pool = self.pool, Pool(self.basis, 3 * count)
+            self._offer([old.terms[(old.terms.orders > 0) & (old.scores > 0)]])
+        self.pool.remove(self.pool.terms.orders == 0)
+        self._offer([self.scan.best(count)])
+
+    def _offer(self, parts: list[Terms]) -> None:
+        if any(map(len, parts)):
+            self.pool.add(self.basis.test(Terms.join(parts)))
+
+    def _best_step(self) -> Step | None:
+        floor = NO_GAIN * self.basis.energies.sum()
+        for _ in range(MOST_REFUSALS):
+            if self.pool.scores.max() <= floor:
+                break
+            slot, choice = self._best_choice()
+            if choice.score > floor:
+                step = self.basis.step(*choice)
+                if self.guard is None or self.guard.admits(step):
+                    return step
+            self.pool.remove(slot)
+        return None
+
+    def _best_choice(self) -> tuple[int, Choice]:
+        """Refine the best plain and the best multiple kernel; between equals, take the multiple."""
+        pool, residual = self.pool, float(self.basis.energies.sum())
+        plain = self._refined(pool.terms.orders == 0, pool.scores.max())
+        if plain is not None:
+            self._revisit(plain[1].term.centers)
+        multiple = self._refined(pool.terms.orders > 0, pool.scores.max())
+        if plain is None or multiple is None:
+            either = plain or multiple
+            assert either is not None
+            return either
+        lead = plain[1].score - multiple[1].score
+        return plain if lead > 2 * margin(plain[1].score, residual) else multiple
+
+    def _refined(self, kind: np.ndarray, top: float) -> tuple[int, Choice] | None:
+        scores = self.pool.scores * kind
+        points = len(stencil(self.centers.shape[1]))
+        rounds = int(ROUND_BUDGET / (self.basis.cost * points))
+        if scores.max() < (RIVAL if rounds else 1.0) * top:
+            return None
+        slot = int(ranking(scores, len(scores))[0])
+        return slot, refine(self.basis, self.pool.terms[slot], min(max(rounds, 1), 12))
+
+    def _revisit(self, center: Floats) -> None:
+        """Offer again the derivatives at a chosen centre that a refinement has run into."""
+        if not len(self.centers):
+            return
+        places, units = self.basis.space.problem.chart(np.vstack([center, self.centers]))
+        gaps = places[1:] - places[0]
+        near = np.flatnonzero(np.vecdot(gaps, gaps) < NEAR**2 * units[0] * units[1:])
+        if len(near):
+            pool, term = self.pool, self.basis.chosen[near[-1]]
+            there = (pool.terms.centers == term.centers).all(axis=1) & (pool.scores > 0)
+            if not (there & (pool.terms.orders > 0)).any():
+                self._offer(successors(self.basis.space, term))

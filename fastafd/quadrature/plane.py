@@ -1,0 +1,153 @@
+"""Quadratures of the line, plane and space: on each axis, panels in u with x = c + s sinh u."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastafd.checks import finite_array
+from fastafd.errors import WindowWarning, warn
+from fastafd.grids.axis import Axis, tail_order
+from fastafd.grids.base import Grid
+from fastafd.grids.tensor import (
+    TensorGrid,
+    TensorSpace,
+    product_points,
+    product_weights,
+    widest_kernel,
+)
+from fastafd.quadrature.base import Field, Rule, allowance, refinement
+from fastafd.quadrature.locate import Location, locate
+from fastafd.quadrature.panels import adapt, panel_gaps, panel_nodes, subdivide
+from kernels_nb.options import Floats
+
+if TYPE_CHECKING:
+    from fastafd.problems.flat import FlatProblem
+
+
+@dataclass(frozen=True)
+class _Budget:
+    """What one axis may cost; nodes multiply with every dimension."""
+
+    panel: float  # the first panels' width in u
+    test_order: int
+    order: int
+    bisections: int
+    surveys: tuple[int, ...]
+    edge_panels: int
+
+
+BUDGETS = {
+    1: _Budget(1.5, 16, 32, 160, (8, 64), 12),
+    2: _Budget(2.0, 12, 12, 8, (4,), 2),
+    3: _Budget(2.0, 10, 8, 2, (), 0),
+}
+
+
+@dataclass(frozen=True)
+class _Panels:
+    center: float
+    scale: float
+    breaks: Floats
+
+    def place(self, u: Floats) -> tuple[Floats, Floats]:
+        return self.center + self.scale * np.sinh(u), self.scale * np.cosh(u)
+
+    def rule(self, parts: int, order: int) -> tuple[Floats, Floats, Floats]:
+        u, weights = panel_nodes(subdivide(self.breaks, parts), order)
+        nodes, stretch = self.place(u)
+        return nodes, weights * stretch, panel_gaps(weights, order) * stretch
+
+
+def checked_window(window: Any, dim: int) -> Floats | None:
+    """Return `window` as ``(dim, 2)`` bounds."""
+    if window is None:
+        return None
+    bounds = finite_array(window, "window")
+    if bounds.shape != (dim, 2) and not (dim == 1 and bounds.shape == (2,)):
+        needed = "(low, high)" if dim == 1 else f"a list of {dim} pairs (low, high)"
+        raise ValueError(f"window must be {needed}, found {window!r}")
+    bounds = bounds.reshape(dim, 2)
+    if (bounds[:, 0] >= bounds[:, 1]).any():
+        raise ValueError(f"window must have low < high, found {window!r}")
+    return bounds
+
+
+def plane_rule(problem: "FlatProblem", field: Field, window: Any, accuracy: float) -> Rule:
+    """Return grids of the whole boundary that resolve `field`, which is zero outside `window`."""
+    dim = problem.boundary_dim
+    bounds = checked_window(window, dim)
+    location = locate(field, dim, bounds, accuracy)
+    if location is None:
+        if bounds is None:
+            warn(
+                f"{field.name} is zero wherever it was probed, and counts as zero. If it is narrow "
+                "and far from the origin, say where with window=(low, high)",
+                WindowWarning,
+            )
+        location = Location(np.zeros(dim), 1.0, 1.0)
+    reach = 1.25 * location.reach
+    box = location.center[:, None] + [-reach, reach] if bounds is None else bounds
+    budget = BUDGETS[dim]
+    axes = []
+    for center, ends in zip(location.center, box, strict=True):
+        low, high = np.arcsinh((ends - center) / location.scale)
+        count = max(math.ceil((high - low) / budget.panel), 2)
+        axes.append(_Panels(center, location.scale, np.linspace(low, high, count + 1)))
+    for index in range(dim):
+        axes[index] = _adapted(field, axes, index, accuracy, has_edges=bounds is not None)
+    grids = partial(_grid, problem, axes, box)
+    # Without a window the tails carry data too, unless the formula overflows out there.
+    whole = bounds is None and dim < 3 and np.isfinite(field.paths(grids(True, 1).nodes)).all()
+    return partial(grids, bool(whole))
+
+
+def _adapted(
+    field: Field, axes: list[_Panels], index: int, accuracy: float, has_edges: bool
+) -> _Panels:
+    budget, axis = BUDGETS[len(axes)], axes[index]
+    others = [other.rule(1, budget.order // 2)[:2] for other in axes[:index] + axes[index + 1 :]]
+    roots = np.sqrt(product_weights([np.ones(1), *(weights for _, weights in others)]))
+
+    def sample(u: Floats) -> Floats:
+        nodes, stretch = axis.place(u)
+        points = product_points([*(nodes for nodes, _ in others), nodes])
+        points = np.insert(points[:, :-1], index, points[:, -1], axis=1)
+        rows = field.rows(points if others else points[:, 0]).reshape(-1, len(roots), len(u))
+        return (rows * roots[:, None] * np.sqrt(stretch)).reshape(-1, len(u))
+
+    def allowed(energies: Floats) -> float:
+        return allowance(energies.reshape(-1, len(roots)).sum(axis=1), accuracy)
+
+    most = len(axis.breaks) - 1 + budget.bisections
+    breaks = adapt(sample, axis.breaks, budget.test_order, allowed, most, budget.surveys)
+    if has_edges:  # the data jumps to zero there, which takes ever narrower kernels
+        u, weights = panel_nodes(breaks, budget.test_order)
+        squares = sample(u) ** 2
+        limit = 30 * allowed(squares @ weights)
+        for end, inner, node in ((breaks[0], breaks[1], 0), (breaks[-1], breaks[-2], -1)):
+            offsets = (inner - end) / 3.0 ** np.arange(1, budget.edge_panels + 1)
+            needed = np.abs(offsets) * squares[:, node].sum() > limit
+            breaks = np.union1d(breaks, end + offsets[needed])
+    return replace(axis, breaks=breaks)
+
+
+def _grid(
+    problem: "FlatProblem", panels: list[_Panels], box: Floats, whole: bool, level: int
+) -> Grid:
+    dim = len(panels)
+    widest = widest_kernel(list(box[:, 1] - box[:, 0]))
+    axes = [
+        Axis.with_tails(
+            axis.rule(*refinement(level, BUDGETS[dim].order)),
+            (low, high),
+            (low, high),
+            problem.reach * widest,
+            tail_order(dim, level > 0) + level // 2,
+        )
+        for axis, (low, high) in zip(panels, box, strict=True)
+    ]
+    carriers = [slice(0, len(axis.nodes)) if whole else axis.core for axis in axes]
+    return TensorGrid(TensorSpace(problem, axes, carriers, widest))

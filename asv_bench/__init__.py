@@ -1,0 +1,1 @@
+"""Benchmarks: an asv suite (`benchmarks`), other solvers (`peers`) and a comparison (`report`)."""

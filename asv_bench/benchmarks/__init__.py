@@ -1,0 +1,1 @@
+"""The asv suite. asv imports this folder as a top-level package, so its imports are relative."""

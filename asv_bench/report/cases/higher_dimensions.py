@@ -1,0 +1,47 @@
+"""Fits on two-dimensional boundaries, against a number of matrix products."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import fastafd as afd
+
+from ...benchmarks.resources import peak_resident_bytes
+from ...benchmarks.workloads import pulses, sphere
+from ...benchmarks.workloads.ensemble import Ensemble
+from ..results import Comparison, Result, Target, within
+from ..stopwatch import Stopwatch
+
+
+def geomagnetic(watch: Stopwatch) -> Result:
+    """Fit the 15 IGRF-14 candidates outside the sphere; needs FASTAFD_DATA."""
+    work = "15 geomagnetic models on a 48 × 96 Gauss grid; error at 1.07 Earth radii"
+    return _fit(watch, work, sphere.geomagnetic())
+
+
+def heat_2d(watch: Stopwatch) -> Result:
+    """Fit heat in the plane, from 1,000 paths on a 128 × 128 grid."""
+    n_paths, side = watch.size(1000, 50), watch.size(128, 64)
+    work = f"Heat from {n_paths:,} pulses on a {side} × {side} grid"
+    return _fit(watch, work, pulses.heat(n_paths, side, dim=2))
+
+
+def _fit(watch: Stopwatch, work: str, ensemble: Ensemble) -> Result:
+    points = ensemble.points(256)
+    statistics_error = ensemble.statistics_error(points)
+
+    def error(solution: afd.Solution) -> float:
+        return statistics_error((solution.mean(points), solution.std(points)))
+
+    n_terms = ensemble.fit().n_terms
+    ours = watch.time("fastafd", ensemble.fit, error, f"`tol=1e-4`, {n_terms} terms")
+    peak = peak_resident_bytes()
+    side = watch.size(2048, 256)
+    left, right = np.random.default_rng(0).normal(size=(2, side, side))
+    product = watch.time(f"10 products of {side:,} × {side:,} matrices", lambda: left @ right)
+    products = replace(product, seconds=10 * product.seconds)
+    targets = [
+        within("time over 10 matrix products", ours, products, 1),
+        Target("peak memory of the process", peak / 1e6, 2000, unit="MB"),
+    ]
+    return Result([Comparison(work, [ours, products])], targets)

@@ -1,0 +1,190 @@
+"""A Monte Carlo study: fit many paths, then take the mean and std at many points."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.fft
+
+from ...benchmarks.resources import allocated_bytes
+from ...benchmarks.workloads import disc, pulses
+from ...benchmarks.workloads.ensemble import Ensemble
+from ...peers import fourier, karhunen_loeve, moments, plain_numpy, quadrature
+from .. import ladders
+from ..results import Comparison, Result, Target, Timing, at_equal_accuracy, faster, within
+from ..stopwatch import Stopwatch
+
+TOL = 1e-8
+
+
+class Study:
+    """An ensemble and 4,096 points, with fastafd timed on them."""
+
+    def __init__(self, watch: Stopwatch, name: str, ensemble: Ensemble, tol: float = TOL) -> None:
+        self.watch, self.ensemble, self.paths = watch, ensemble, ensemble.values
+        self.points = ensemble.points(watch.size(4096, 256))
+        self.error = ensemble.statistics_error(self.points)
+        self.work = "{}, {:,} paths × {:,} nodes: fit, then mean and std at {:,} points".format(
+            name, *self.paths.shape, len(self.points)
+        )
+        self.n_terms = ensemble.fit(tol=tol).n_terms
+        self.ours = self.at(tol)
+
+    def at(self, tol: float) -> Timing:
+        """Time fastafd at a tolerance."""
+        setting = f"`tol={tol:.0e}`, {self.ensemble.fit(tol=tol).n_terms} terms"
+        return self.watch.ours(
+            partial(self.ensemble.study, self.points, tol=tol), self.error, setting
+        )
+
+    def peer(self, method: str, ladder: ladders.Ladder) -> Timing:
+        """Time a peer at fastafd's accuracy."""
+        return self.watch.peer(method, ladder, self.error, self.ours)
+
+    def against(self, *others: Timing) -> list[Comparison]:
+        """Set other timings beside fastafd's."""
+        return [Comparison(self.work, [self.ours, *others])]
+
+    def memory(self) -> float:
+        """Give what the fit allocates, as a part of the input's size."""
+        return allocated_bytes(partial(self.ensemble.fit, tol=TOL)) / self.paths.nbytes
+
+
+def study(watch: Stopwatch) -> Result:
+    """Run Example 1 against the memory bus, the FFT and randomized SVD."""
+    case = _example_1(watch)
+    lift = quadrature.poisson_matrix(case.ensemble.nodes, case.points)
+    read = watch.read(case.paths)
+    svd = case.peer(ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, range(5, 16)))
+    whole = watch.time(
+        "the FFTs alone",
+        partial(scipy.fft.rfft, case.paths, workers=fourier.WORKERS),
+        setting="one call",
+    )
+    blocks = watch.time(
+        "the FFTs alone", partial(fourier.transform, case.paths, 1), setting="in blocks"
+    )
+    targets = [
+        within("time over one read of the array", case.ours, read, 5),
+        faster("speed over randomized SVD", case.ours, svd, 4),
+        faster("speed over the FFTs alone, in one call", case.ours, whole, 1.5),
+        faster("speed over the FFTs alone, in blocks", case.ours, blocks, 1.5),
+        Target("memory of `fit` over the array's size", case.memory(), 0.1),
+    ]
+    return Result(case.against(read, whole, blocks, svd), targets)
+
+
+def peers(watch: Stopwatch) -> Result:
+    """Run every peer over its range of accuracy on Example 1, for the picture."""
+    case = _example_1(watch)
+    paths, points = case.paths, case.points
+    lift = quadrature.poisson_matrix(case.ensemble.nodes, points)
+
+    def sweep(
+        method: str, ladder: Callable[[np.ndarray], ladders.Ladder], divisor: int = 1
+    ) -> list[Timing]:
+        part = case.ensemble.head(len(paths) // divisor)
+        error = case.error if divisor == 1 else part.statistics_error(points)
+        note = "" if divisor == 1 else f"on {len(part.values):,} paths"
+        return [
+            watch.time(method, call, error, ", ".join(filter(None, [setting, note])), 1 / divisor)
+            for setting, call in ladder(part.values)
+        ]
+
+    def direct(part: np.ndarray) -> ladders.Ladder:
+        yield "", partial(moments.from_solutions, lambda block: block @ lift, part, 1000)
+
+    def covariance(part: np.ndarray) -> ladders.Ladder:
+        yield "", partial(moments.from_coefficients, part, lift)
+
+    def openturns(part: np.ndarray) -> ladders.Ladder:
+        sample = karhunen_loeve.openturns_sample(part, case.ensemble.nodes)
+        for rank in (4, 6, 8, 10):
+            yield f"rank {rank}", partial(karhunen_loeve.openturns_statistics, sample, lift, rank)
+
+    def elements(part: np.ndarray) -> ladders.Ladder:
+        from ...peers.finite_elements import FiniteElements
+
+        for refinements in range(3, watch.size(7, 5)):
+            solver = FiniteElements(part.shape[1], points, refinements)
+            unknowns = solver.factors.shape[0]
+            yield f"{unknowns:,} unknowns", partial(moments.from_solutions, solver.solve, part, 20)
+
+    harmonics = (3, 5, 7, 8, 10)
+    curves = [
+        sweep(ladders.FFT, lambda part: ladders.fft(part, points, harmonics)),
+        sweep(
+            ladders.FOURIER_PRODUCT, lambda part: ladders.fourier_product(part, points, harmonics)
+        ),
+        sweep(
+            ladders.RANDOMIZED_SVD, lambda part: ladders.randomized_svd(part, lift, (4, 6, 7, 10))
+        ),
+        sweep("sample covariance, then quadrature", covariance),
+        sweep(ladders.QUADRATURE, direct, 20),
+        sweep("Karhunen-Loève (OpenTURNS)", openturns, 20),
+        sweep("finite elements (scikit-fem)", elements, watch.size(500, 20)),
+    ]
+    ours = [case.ours if tol == TOL else case.at(tol) for tol in (1e-2, 1e-5, TOL, 1e-11, 1e-14)]
+    everything = [*ours, *(timing for curve in curves for timing in curve), watch.read(paths)]
+    chosen = (at_equal_accuracy(case.ours, curve) for curve in curves)
+    return Result(case.against(*chosen), sweep=Comparison(case.work, everything))
+
+
+def plain(watch: Stopwatch) -> Result:
+    """Run Example 1 against the paper's algorithm box in NumPy."""
+    case = Study(watch, "Example 1", disc.example_1(watch.size(10_000, 200)))
+
+    def run() -> tuple[np.ndarray, np.ndarray]:
+        coefficients, modes = plain_numpy.algorithm_box(case.paths, TOL)
+        return moments.from_coefficients(coefficients, modes(case.points))
+
+    box = watch.time("the algorithm box in NumPy", run, case.error, "same `tol`, 2,000 candidates")
+    targets = [
+        faster("speed over the algorithm box in NumPy", case.ours, box, 50),
+        Target("memory of `fit` over the array's size", case.memory(), 1),
+    ]
+    return Result(case.against(box), targets)
+
+
+def float32(watch: Stopwatch) -> Result:
+    """Run Example 1 in single precision, which must be read without a copy."""
+    double = disc.example_1(watch.size(100_000, 2000))
+    case = Study(watch, "Example 1 in float32", replace(double, values=np.float32(double.values)))
+    # A float64 copy would be twice the array; 0.2 is the float64 study's allowance in bytes.
+    target = Target("memory of `fit` over the array's size", case.memory(), 0.2)
+    return Result(case.against(watch.read(case.paths)), [target])
+
+
+def more_terms_on_disc(watch: Stopwatch) -> Result:
+    """Fit bumps on the circle, which need 15 to 30 terms."""
+    case = Study(watch, "Bumps on the circle", disc.bumps(watch.size(100_000, 2000)))
+    harmonics = range(8, 24)
+    return _more_terms(
+        case,
+        quadrature.poisson_matrix,
+        case.peer(ladders.FFT, ladders.fft(case.paths, case.points, harmonics)),
+        case.peer(
+            ladders.FOURIER_PRODUCT, ladders.fourier_product(case.paths, case.points, harmonics)
+        ),
+    )
+
+
+def more_terms_on_line(watch: Stopwatch) -> Result:
+    """Fit pulses for the heat equation on the line, which need 15 to 30 terms."""
+    case = Study(watch, "Heat from pulses on the line", pulses.heat(watch.size(100_000, 2000)))
+    return _more_terms(case, quadrature.heat_matrix)
+
+
+def _more_terms(case: Study, matrix: Callable[..., np.ndarray], *others: Timing) -> Result:
+    lift = matrix(case.ensemble.nodes, case.points)
+    svd = case.peer(
+        ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, range(14, 41, 2))
+    )
+    read = case.watch.read(case.paths)
+    target = within(f"time over one read of the array, {case.n_terms} terms", case.ours, read, 10)
+    return Result(case.against(read, *others, svd), [target])
+
+
+def _example_1(watch: Stopwatch) -> Study:
+    return Study(watch, "Example 1", disc.example_1(watch.size(100_000, 2000)))

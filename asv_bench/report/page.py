@@ -1,0 +1,55 @@
+"""Rewrite the figures of docs/performance.md, which stand between marker comments."""
+
+import os
+import platform
+import re
+from collections.abc import Iterable
+from importlib.metadata import distributions
+from pathlib import Path
+
+from . import tables
+from .results import Result
+
+LIBRARIES = ["numba", "numpy", "scipy", "scikit-learn", "openturns", "scikit-fem", "dask"]
+
+
+def update(text: str, results: dict[str, Result], order: Iterable[str]) -> str:
+    """Put in the results of the cases that ran, and keep the figures of the others."""
+    lines = _block("targets").search(text)[2].strip().splitlines()[2:]
+    old = [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
+    rows = []
+    for name in order:
+        if name in results:
+            rows += tables.target_rows(name, results[name])
+            text = _replace(text, name, tables.details(results[name]))
+        else:
+            rows += [row for row in old if row[0] == f"`{name}`"]
+    text = _replace(text, "targets", tables.table(tables.TARGET_HEADER, rows))
+    return _replace(text, "hardware", hardware())
+
+
+def hardware() -> str:
+    """Describe the machine and the libraries."""
+    processor = platform.processor() or platform.machine()
+    if (cpuinfo := Path("/proc/cpuinfo")).exists():
+        text = cpuinfo.read_text()
+        if model := re.search(r"model name\s*: (.*)", text):
+            processor = model[1] + (" with AVX-512" if "avx512f" in text else "")
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    found = (next(iter(distributions(name=name)), None) for name in LIBRARIES)
+    libraries = ", ".join(f"{library.name} {library.version}" for library in found if library)
+    return (
+        f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}.\n"
+        f"Python {platform.python_version()}, {libraries}."
+    )
+
+
+def _block(name: str) -> re.Pattern[str]:
+    return re.compile(rf"(<!-- begin {name} -->\n)(.*?)(<!-- end {name} -->)", re.DOTALL)
+
+
+def _replace(text: str, name: str, body: str) -> str:
+    text, count = _block(name).subn(lambda match: f"{match[1]}\n{body}\n\n{match[3]}", text)
+    if count != 1:
+        raise ValueError(f"the page needs one pair of `begin {name}` and `end {name}` comments")
+    return text

@@ -1,0 +1,145 @@
+"""SPOAFD as a scikit-learn transformer."""
+
+from __future__ import annotations
+
+import numbers
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from fastafd import LaplaceDisk, Samples, fit
+from fastafd.checks import flag, whole_number
+from fastafd.errors import require
+from kernels_nb.options import Floats
+
+if TYPE_CHECKING:
+    from sklearn import base
+    from sklearn.utils import validation
+
+    from fastafd.problems import Problem
+else:
+    base = require("sklearn.base", "sklearn")
+    validation = require("sklearn.utils.validation", "sklearn")
+
+_READ_AS_THEY_ARE = [np.float64, np.float32]
+
+
+class SPOAFD(base.ClassNamePrefixFeaturesOutMixin, base.TransformerMixin, base.BaseEstimator):
+    """Reduce sampled functions to their SPOAFD coefficients, where PCA would stand.
+
+    A row of ``X`` is a path, and a column is a node. As with PCA, the output is centred and
+    keeps Euclidean distances between paths on a regular grid. Its columns come in the order in
+    which the terms were chosen, and are correlated.
+
+    Parameters
+    ----------
+    n_components : int, float or None
+        The number of terms; or, between 0 and 1, the share of the variance to keep; or None for
+        as many terms as `tol` needs.
+    problem : Problem or None
+        The domain whose kernels are used. None is ``LaplaceDisk()``, for periodic paths.
+    nodes, weights : array_like or None
+        The position and quadrature weight of each column, as in `Samples`.
+    center : bool
+        Subtract the mean path first. Without it, `solution_` solves for the paths themselves.
+    tol, max_terms, polish
+        As in `fastafd.fit`.
+
+    Attributes
+    ----------
+    solution_ : Solution
+        The fit of ``X - mean_``.
+    n_components_ : int
+        The number of terms. It is below `n_components` only where nothing was left to gain.
+    components_ : ndarray, shape (n_components_, n_features_in_)
+        The modes on the nodes: ``inverse_transform(Z)`` is ``Z @ components_ + mean_``.
+    mean_ : ndarray, shape (n_features_in_,)
+        The mean path, or zeros if `center` is False.
+    explained_variance_, explained_variance_ratio_ : ndarray, shape (n_components_,)
+        The variance of each output column (``ddof=1``), and its share of the data's.
+    n_features_in_, feature_names_in_
+        As in every scikit-learn estimator.
+    """
+
+    def __init__(
+        self,
+        n_components: float | None = None,
+        *,
+        problem: Problem | None = None,
+        nodes: Any = None,
+        weights: Any = None,
+        center: bool = True,
+        tol: float = 1e-4,
+        max_terms: int = 512,
+        polish: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.problem = problem
+        self.nodes = nodes
+        self.weights = weights
+        self.center = center
+        self.tol = tol
+        self.max_terms = max_terms
+        self.polish = polish
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the terms for the paths `X`, of shape ``(n_samples, n_features)``; ignore `y`."""
+        stop = self._stop()
+        paths = validation.validate_data(self, X, dtype=_READ_AS_THEY_ARE)
+        mean = np.zeros(paths.shape[1])
+        if flag(self.center, "center"):
+            # About the first path, identical paths leave exact zeros and no rounding to be fitted.
+            first = paths[0].astype(float)
+            paths = paths - first
+            shift = paths.mean(axis=0)
+            paths -= shift
+            mean = first + shift
+        problem = LaplaceDisk() if self.problem is None else self.problem
+        data = Samples(paths, self.nodes, weights=self.weights)
+        solution = fit(problem, data, max_terms=self.max_terms, polish=self.polish, **stop)
+
+        cell = solution.weights.mean()  # turns integrals over the boundary into sums over nodes
+        variances = np.diag(solution.coefficient_covariance)
+        self.solution_, self.mean_, self.n_components_ = solution, mean, solution.n_terms
+        self.components_ = np.sqrt(cell) * solution.modes(problem.boundary_points(solution.nodes))
+        self.explained_variance_ = variances / cell * len(paths) / max(len(paths) - 1, 1)
+        self.explained_variance_ratio_ = (
+            (1 - solution.variance_error) * variances / (variances.sum() or 1.0)
+        )
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Return the coefficients of the paths `X`, of shape ``(n_samples, n_components_)``."""
+        validation.check_is_fitted(self, "solution_")
+        paths = validation.validate_data(self, X, dtype=_READ_AS_THEY_ARE, reset=False)
+        centred = paths - self.mean_ if self.mean_.any() else paths
+        return self.solution_.project(centred) / np.sqrt(self.solution_.weights.mean())
+
+    def inverse_transform(self, X: Any) -> Floats:
+        """Return the paths on the nodes whose coefficients are the rows of `X`."""
+        validation.check_is_fitted(self, "solution_")
+        coefficients = validation.check_array(X, dtype=float, ensure_min_features=0)
+        if coefficients.shape[1] != self.n_components_:
+            raise ValueError(
+                f"X has {coefficients.shape[1]} columns, but SPOAFD has {self.n_components_} "
+                "components: inverse_transform takes what transform returns"
+            )
+        return coefficients @ self.components_ + self.mean_
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def _stop(self) -> dict[str, Any]:
+        """Return the arguments of `fit` that `n_components` stands for."""
+        wanted = self.n_components
+        if wanted is None:
+            return {"tol": self.tol}
+        if isinstance(wanted, numbers.Integral):
+            return {"tol": self.tol, "n_terms": whole_number(wanted, "n_components", 1)}
+        if isinstance(wanted, numbers.Real) and 0 < wanted < 1:
+            return {"tol": 1 - float(wanted)}
+        raise ValueError(
+            "n_components must be None, a positive integer or a share of the variance between "
+            f"0 and 1, found {wanted!r}"
+        )

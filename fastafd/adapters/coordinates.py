@@ -1,0 +1,255 @@
+"""Read a problem's nodes and points from the coordinates of xarray objects.
+
+Nothing is guessed from the order of dimensions: where names do not settle it, the call is refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastafd import Heat, LaplaceBall, LaplaceDisk, LaplaceHalfSpace
+from fastafd.adapters.nodes import as_nodes
+from fastafd.checks import finite_array, real_array
+from fastafd.errors import require
+from fastafd.labels import coordinate_names
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fastafd.problems import Problem
+else:
+    xr = require("xarray", "xarray")
+
+Dims = tuple[Hashable, ...]
+
+COORDINATE = "coordinate"
+"""The dimension that runs over the coordinates of a point."""
+
+_LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "longitude")
+_ANGLE = ("angle", "theta", "phi", "θ", "φ", "azimuth", *_LONGITUDE)
+_AXES = (("x", "easting"), ("y", "northing"), ("z", "upward"))
+_PATHS = (
+    *("path", "sample", "member", "ensemble", "realization", "realisation", "number"),
+    *("run", "draw", "chain", "case", "model", "scenario", "year"),
+)
+_REMEDY = "say where the values lie with Samples(values, nodes=...), by name or as an array"
+
+
+def node_layout(values: xr.DataArray, problem: Problem, nodes: Any = None) -> tuple[Dims, Any]:
+    """Return the dimensions of `values` that run over the boundary, and the nodes along them.
+
+    `nodes` is an array, or coordinates by name or as arrays with labels. The nodes returned are
+    in C order of those dimensions, and None if these have no coordinates.
+    """
+    items = list(nodes) if isinstance(nodes, list | tuple) else [nodes]
+    if nodes is None:
+        items = _conventional(values, problem) or [_only_candidate(values, problem)]
+    elif not items or not all(isinstance(item, str | xr.DataArray) for item in items):
+        return _dims_of_size(values, problem, len(np.atleast_1d(real_array(nodes, "nodes")))), nodes
+    else:
+        _check_names(values, problem, items)
+    if len(items) == 1 and not isinstance(items[0], xr.DataArray) and items[0] not in values.coords:
+        return (items[0],), None
+
+    columns = [
+        aligned(item, values, "nodes") if isinstance(item, xr.DataArray) else values[item]
+        for item in items
+    ]
+    if len(columns) == 1 and len(extra := set(columns[0].dims) - set(values.dims)) == 1:
+        columns = list(_by_label(columns[0], extra.pop(), problem, "nodes").transpose())
+        columns = [column.transpose().rename(None) for column in columns]
+    used = {dim for column in columns for dim in column.dims}
+    if not used or not used <= set(values.dims):
+        raise ValueError(f"nodes must run along dimensions of values, {values.dims}, found {used}")
+    dims = tuple(dim for dim in values.dims if dim in used)
+    return dims, _nodes(problem, [column.transpose(*dims) for column in xr.broadcast(*columns)])
+
+
+def point_array(points: xr.DataArray | xr.Dataset, problem: Problem, name: str) -> xr.DataArray:
+    """Return `points` with the coordinates of each along the last dimension."""
+    wanted = coordinate_names(problem)
+    if isinstance(points, xr.Dataset):
+        found = [_find(points.variables, names) for names in _point_names(problem)]
+        if not all(len(names) == 1 for names in found):
+            raise ValueError(
+                f"{name} must have one variable or coordinate for each of {wanted} for {problem}, "
+                f"found {list(points.variables)}"
+            )
+        columns = xr.broadcast(*(points[names[0]] for names in found))
+        stacked = xr.Variable.concat([column.variable for column in columns], COORDINATE)
+        coords = {key: c for key, c in points.coords.items() if set(c.dims) <= set(stacked.dims)}
+        return xr.DataArray(stacked.transpose(..., COORDINATE), coords)
+    sized = [dim for dim, size in points.sizes.items() if size == problem.point_dim]
+    labelled = [dim for dim in sized if _label_order(points[dim].values, problem) is not None]
+    dims = labelled or _find(sized, (COORDINATE,)) or sized
+    if len(dims) != 1:
+        raise ValueError(
+            f"{name} must have one dimension of length {problem.point_dim} for the coordinates "
+            f"{wanted}, found {dict(points.sizes)}: name it {COORDINATE!r}, or pass a Dataset"
+        )
+    return _by_label(points, dims[0], problem, name)
+
+
+def aligned(array: xr.DataArray, values: xr.DataArray, name: str) -> xr.DataArray:
+    """Return `array` in the order of the labels of `values`."""
+    try:
+        for dim in set(array.dims) & set(array.indexes) & set(values.indexes):
+            if not array.indexes[dim].equals(values.indexes[dim]):
+                array = array.sel({dim: values.indexes[dim]})
+        return xr.align(array, values, join="exact", copy=False)[0]
+    except (KeyError, ValueError) as error:
+        raise ValueError(f"{name} must have the labels and lengths of values: {error}") from error
+
+
+def _find(names: Iterable[Hashable], wanted: Sequence[str]) -> list[Hashable]:
+    return [name for name in names if str(name).lower() in wanted]
+
+
+def _point_names(problem: Problem) -> list[tuple[str, ...]]:
+    """Return the names that each coordinate of a point may have."""
+    names = [(f"x{k + 1}", *(_AXES[k] if k < 3 else ())) for k in range(problem.point_dim)]
+    if isinstance(problem, Heat):
+        names[-1] = ("t", "time")
+    elif isinstance(problem, LaplaceHalfSpace):
+        names[-1] += ("height", *_AXES[2])
+    return names
+
+
+def _label_order(labels: np.ndarray, problem: Problem) -> list[int] | None:
+    """Return where each coordinate stands among `labels`, if they name just the coordinates."""
+    found = [_find(labels.tolist(), names) for names in _point_names(problem)[: len(labels)]]
+    if len(found) != len(labels) or any(len(names) != 1 for names in found):
+        return None
+    return [labels.tolist().index(names[0]) for names in found]
+
+
+def _by_label(array: xr.DataArray, dim: Hashable, problem: Problem, name: str) -> xr.DataArray:
+    """Put the dimension of coordinates last, in the order of its labels if they are words."""
+    labels = array[dim].values
+    if labels.dtype.kind in "OUT":
+        order = _label_order(labels, problem)
+        if order is None:
+            raise ValueError(
+                f"{name} must have the coordinates {coordinate_names(problem)[: len(labels)]} "
+                f"along {dim!r}, found {labels.tolist()}"
+            )
+        array = array.isel({dim: order})
+    return array.transpose(..., dim)
+
+
+def _conventional(values: xr.DataArray, problem: Problem) -> list[Hashable]:
+    """Return the coordinates whose names say that they place the nodes, if there are such."""
+    axes = _point_names(problem)[: problem.point_dim if problem.bounded else -1]
+    systems = [axes]
+    if isinstance(problem, LaplaceDisk):
+        systems.insert(0, [_ANGLE])
+    elif isinstance(problem, LaplaceBall) and problem.dim == 3:
+        systems.insert(0, [_LATITUDE, _LONGITUDE])
+    names = [name for name, coordinate in values.coords.items() if coordinate.ndim]
+    for system in systems:
+        found = [_find(names, aliases) for aliases in system]
+        if all(len(hits) == 1 for hits in found):
+            return [hits[0] for hits in found]
+    return []
+
+
+def _only_candidate(values: xr.DataArray, problem: Problem) -> Hashable:
+    """Return the one dimension that can run over the nodes."""
+    dims = _find(values.dims, ("node", "nodes")) or _not_paths(values, values.dims)
+    if len(dims) > 1:  # dates and words are no positions
+        numeric = [dim for dim in dims if values[dim].dtype.kind in "fiu"]
+        dims = numeric if all(dim in values.coords for dim in numeric) else dims
+    if len(dims) != 1:
+        raise ValueError(
+            f"the names of the dimensions {values.dims} do not tell which of them run over the "
+            f"boundary of {problem}: {_REMEDY}"
+        )
+    dim = dims[0]
+    along = [name for name, c in values.coords.items() if dim in c.dims and c.dtype.kind == "f"]
+    if dim not in values.coords and not along:
+        return dim
+    if dim in along or _in_degrees(values[dim]):
+        turns = float(np.ptp(_angles(values[dim]))) / (2 * np.pi)
+        if not problem.node_shape and (not problem.bounded or turns <= 1 + 1e-6):
+            return dim
+    raise ValueError(
+        f"the coordinates along {dim!r} do not look like nodes of {problem}"
+        f"{' (angles within one turn)' if isinstance(problem, LaplaceDisk) else ''}: {_REMEDY}"
+    )
+
+
+def _not_paths(values: xr.DataArray, dims: Iterable[Hashable]) -> list[Hashable]:
+    if values.ndim == 1:
+        return list(dims)
+    return [dim for dim in dims if str(dim).lower().removesuffix("s") not in _PATHS]
+
+
+def _dims_of_size(values: xr.DataArray, problem: Problem, count: int) -> Dims:
+    """Return the dimensions that an array of `count` nodes runs along."""
+    named = {dim for name in _conventional(values, problem) for dim in values[name].dims}
+    sized = [dim for dim, size in values.sizes.items() if size == count]
+    if len(sized) > 1:
+        sized = _not_paths(values, sized)
+    options = [[dim for dim in values.dims if dim in named], _not_paths(values, values.dims)]
+    options.insert(1, sized if len(sized) == 1 else [])
+    for dims in options:
+        if dims and np.prod([values.sizes[dim] for dim in dims]) == count:
+            return tuple(dims)
+    raise ValueError(
+        f"there are {count} nodes, which do not tell where they lie in {dict(values.sizes)}: "
+        "give nodes as a DataArray along the dimensions of the boundary"
+    )
+
+
+def _check_names(values: xr.DataArray, problem: Problem, items: list[Any]) -> None:
+    for name in (item for item in items if isinstance(item, str)):
+        if name not in values.coords and (name not in values.dims or len(items) > 1):
+            raise ValueError(
+                f"nodes names {name!r}, but the coordinates of values are {tuple(values.coords)}"
+            )
+    # Later calls know the axes by their names alone, and would swap them.
+    names = [getattr(item, "name", item) for item in items]
+    usual = _conventional(values, problem)
+    if names != usual and set(names) == set(usual) and not _find(names, _LATITUDE):
+        raise ValueError(f"nodes must give these axes in the order {usual}, found {names}")
+
+
+def _nodes(problem: Problem, columns: list[xr.DataArray]) -> np.ndarray:
+    """Turn coordinates of one shape into nodes."""
+    if isinstance(problem, LaplaceDisk) and len(columns) == 1:
+        return _angles(columns[0])
+    if isinstance(problem, LaplaceBall) and problem.dim == 3 and len(columns) == 2:
+        return problem.radius * _directions({column.name: column for column in columns})
+    flat = [real_array(column.values, f"coordinate {column.name!r}").ravel() for column in columns]
+    return as_nodes(problem, np.column_stack(flat))
+
+
+def _directions(columns: dict[Hashable, xr.DataArray]) -> np.ndarray:
+    names = _find(columns, _LATITUDE) + _find(columns, _LONGITUDE)
+    if len(names) != 2:
+        raise ValueError(
+            f"two coordinates on the sphere must be named lat and lon, found {list(columns)}"
+        )
+    latitude, longitude = (_angles(columns[name]).astype(float) for name in names)
+    if np.abs(latitude).max() > np.pi / 2 + 1e-6:
+        raise ValueError(f"{names[0]} must lie between -90 and 90 degrees: is it a colatitude?")
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def _in_degrees(coordinate: xr.DataArray) -> bool:
+    units = str(coordinate.attrs.get("units", "")).lower()
+    geographic = _find([coordinate.name], _LATITUDE + _LONGITUDE)
+    return units.startswith(("deg", "°")) or (bool(geographic) and not units.startswith("rad"))
+
+
+def _angles(coordinate: xr.DataArray) -> np.ndarray:
+    """Return radians. float32 stays float32, which tells the grids how much rounding to forgive."""
+    given = real_array(coordinate.values, f"coordinate {coordinate.name!r}").ravel()
+    exact = finite_array(given, f"coordinate {coordinate.name!r}")
+    if not _in_degrees(coordinate):
+        return given
+    return np.radians(given if (exact * 64 % 1).any() else exact)

@@ -47,6 +47,14 @@ class KarhunenLoeve:
         for array in (self.eigenvalues, self.eigenvectors, self.variance_errors):
             array.flags.writeable = False
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (
+            self.solution,
+            self.eigenvalues,
+            self.eigenvectors,
+            self.variance_errors,
+        )
+
     def __repr__(self) -> str:
         missed = self.variance_errors[-1] if self.n_modes else self.solution.variance_error
         return f"KarhunenLoeve({self.problem}, n_modes={self.n_modes}, variance_error={missed:.3g})"

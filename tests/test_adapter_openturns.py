@@ -170,9 +170,19 @@ def test_the_boundary_mesh_covers_a_plane():
         karhunen_loeve_result(solution)
 
 
+def test_an_accumulator_reads_fields_by_their_mesh():
+    backwards = ot.Mesh(vertices(LINE)[::-1].copy())
+    accumulator = afd.Accumulator(afd.Heat(), vertices(LINE))
+    accumulator.add(fields(backwards, exact(backwards)))
+    mean = afd.fit(afd.Heat(), accumulator, tol=1e-8).mean(vertices(STRIP))
+    np.testing.assert_allclose(mean, exact(STRIP).mean(axis=0), atol=1e-4)
+
+
 def test_bad_input_is_refused(heat):
     with pytest.raises(ValueError, match="getMarginal"):
         afd.fit(afd.Heat(), ot.ProcessSample(LINE, 3, 2))
+    with pytest.raises(ValueError, match="within one turn"):
+        afd.fit(afd.LaplaceDisk(), ot.TimeSeries(ot.RegularGrid(0, 1, 12), np.ones((12, 1))))
     with pytest.raises(ValueError, match="no paths"):
         afd.fit(afd.Heat(), ot.ProcessSample(LINE, 0, 1))
     with pytest.raises(ValueError, match="nodes"):

@@ -103,6 +103,50 @@ def test_coefficients_are_labelled(heat):
     assert_close(above, (by_time < EXACT).mean(ENSEMBLE))
 
 
+def test_labelled_levels_and_quantiles_with_plain_points(heat):
+    coefficients, exact = heat.project(PATHS), gaussians(0.5, 1.0)
+    given = axis("p", np.array([0.35, 0.41]))
+    assert_close(heat.exceedance(coefficients, [0.5, 1.0], given), (given < exact).mean(ENSEMBLE))
+    wanted = exact.quantile(given.values).rename(quantile="p")
+    assert_close(heat.quantile(coefficients, [0.5, 1.0], given), wanted)
+
+
+def test_the_time_of_the_data_does_not_label_the_solution(heat):
+    solved = heat.solve(PATHS.assign_coords(t=0.0, site="north"), [0.5, 1.0])
+    assert set(solved.coords) == {"site", *ENSEMBLE}
+
+
+def test_repeated_nodes_are_matched_in_any_order():
+    angles = np.concatenate([ANGLES, ANGLES[:3]])
+    data = xr.DataArray(np.cos(angles), {"angle": ("site", angles)}, "site")
+    solution = afd.fit(afd.LaplaceDisk(), data, n_terms=2)
+    shuffled = data[np.random.default_rng(0).permutation(15)]
+    np.testing.assert_array_equal(solution.project(shuffled), solution.project(data.values))
+
+
+def test_an_accumulator_reads_batches_by_label():
+    accumulator = afd.Accumulator(afd.Heat(), PATHS.x)
+    accumulator.add(PATHS.isel(model=[0]))
+    accumulator.add(PATHS.isel(model=[1], x=slice(None, None, -1)).transpose())
+    with pytest.raises(ValueError, match="not the accumulator's nodes"):
+        accumulator.add(PATHS.assign_coords(x=PATHS.x + 1))
+    wanted = EXACT.isel(model=[0, 1]).mean(ENSEMBLE)
+    assert_close(afd.fit(afd.Heat(), accumulator, tol=1e-8).mean(GRID), wanted)
+    on_disc = afd.Accumulator(afd.LaplaceDisk())
+    on_disc.add(xr.DataArray(WAVES[1], {"angle": ANGLES})[::-1])
+    assert afd.fit(afd.LaplaceDisk(), on_disc, tol=1e-8).mean([0.3, 0.4]) == pytest.approx(
+        0.4, 1e-3
+    )
+
+
+def test_a_lazy_result_is_written_to_zarr(heat, tmp_path):
+    pytest.importorskip("zarr")
+    lazy = heat.solve(PATHS.drop_vars("model").chunk(model=1), GRID)
+    lazy.to_zarr(tmp_path / "solved.zarr", consolidated=False)
+    stored = xr.open_zarr(tmp_path / "solved.zarr", consolidated=False)
+    assert_close(stored["heat"].load(), EXACT.drop_vars("model"))
+
+
 def test_the_karhunen_loeve_expansion_is_labelled(heat):
     expansion = heat.karhunen_loeve()
     assert_close(expansion.evaluate(expansion.project(PATHS), GRID), EXACT)
@@ -255,6 +299,8 @@ def test_bad_input_is_refused(heat):
         heat.project(xr.Dataset({"a": PATHS, "b": PATHS}))
     with pytest.raises(ValueError, match=r"each of \['x', 't'\]"):
         heat.mean(GRID.drop_vars("t"))
+    with pytest.raises(TypeError, match="'t' of points must hold real numbers"):
+        heat.mean(GRID.assign_coords(t=np.arange(3).astype("m8[s]")))
     with pytest.raises(ValueError, match="'t' twice"):
         heat.solve(PATHS.rename(member="t"), GRID)
     with pytest.raises(ValueError, match="nodes names 'depth'"):

@@ -105,7 +105,7 @@ def test_it_pickles_and_cannot_be_changed(expansion):
     copy = pickle.loads(pickle.dumps(expansion))
     np.testing.assert_array_equal(copy.modes(POINTS), expansion.modes(POINTS))
     with pytest.raises(ValueError, match="read-only"):
-        expansion.eigenvalues[0] = 0
+        copy.eigenvalues[0] = 0
 
 
 def test_bad_input_is_refused(expansion):

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastafd import Heat, LaplaceBall, LaplaceDisk, LaplaceHalfSpace
-from fastafd.adapters.nodes import as_nodes
-from fastafd.checks import finite_array, real_array
+from fastafd.adapters.nodes import as_nodes, within_one_turn
+from fastafd.checks import check_real, finite_array, real_array
 from fastafd.errors import require
 from fastafd.labels import coordinate_names
 
@@ -59,8 +59,8 @@ def node_layout(values: xr.DataArray, problem: Problem, nodes: Any = None) -> tu
         for item in items
     ]
     if len(columns) == 1 and len(extra := set(columns[0].dims) - set(values.dims)) == 1:
-        columns = list(_by_label(columns[0], extra.pop(), problem, "nodes").transpose())
-        columns = [column.transpose().rename(None) for column in columns]
+        stacked = _by_label(columns[0], extra.pop(), problem, "nodes").rename(None)
+        columns = [stacked[..., axis] for axis in range(stacked.shape[-1])]
     used = {dim for column in columns for dim in column.dims}
     if not used or not used <= set(values.dims):
         raise ValueError(f"nodes must run along dimensions of values, {values.dims}, found {used}")
@@ -79,6 +79,8 @@ def point_array(points: xr.DataArray | xr.Dataset, problem: Problem, name: str) 
                 f"found {list(points.variables)}"
             )
         columns = xr.broadcast(*(points[names[0]] for names in found))
+        for column in columns:
+            check_real(column.dtype, f"{column.name!r} of {name}")
         stacked = xr.Variable.concat([column.variable for column in columns], COORDINATE)
         coords = {key: c for key, c in points.coords.items() if set(c.dims) <= set(stacked.dims)}
         return xr.DataArray(stacked.transpose(..., COORDINATE), coords)
@@ -91,6 +93,11 @@ def point_array(points: xr.DataArray | xr.Dataset, problem: Problem, name: str) 
             f"{wanted}, found {dict(points.sizes)}: name it {COORDINATE!r}, or pass a Dataset"
         )
     return _by_label(points, dims[0], problem, name)
+
+
+def is_axis(name: Hashable, problem: Problem) -> bool:
+    """Tell whether `name` is that of a point's coordinate."""
+    return any(_find([name], names) for names in _point_names(problem))
 
 
 def aligned(array: xr.DataArray, values: xr.DataArray, name: str) -> xr.DataArray:
@@ -171,10 +178,9 @@ def _only_candidate(values: xr.DataArray, problem: Problem) -> Hashable:
     along = [name for name, c in values.coords.items() if dim in c.dims and c.dtype.kind == "f"]
     if dim not in values.coords and not along:
         return dim
-    if dim in along or _in_degrees(values[dim]):
-        turns = float(np.ptp(_angles(values[dim]))) / (2 * np.pi)
-        if not problem.node_shape and (not problem.bounded or turns <= 1 + 1e-6):
-            return dim
+    measured = not problem.node_shape and (dim in along or _in_degrees(values[dim]))
+    if measured and (not problem.bounded or within_one_turn(_angles(values[dim]))):
+        return dim
     raise ValueError(
         f"the coordinates along {dim!r} do not look like nodes of {problem}"
         f"{' (angles within one turn)' if isinstance(problem, LaplaceDisk) else ''}: {_REMEDY}"
@@ -193,9 +199,8 @@ def _dims_of_size(values: xr.DataArray, problem: Problem, count: int) -> Dims:
     sized = [dim for dim, size in values.sizes.items() if size == count]
     if len(sized) > 1:
         sized = _not_paths(values, sized)
-    options = [[dim for dim in values.dims if dim in named], _not_paths(values, values.dims)]
-    options.insert(1, sized if len(sized) == 1 else [])
-    for dims in options:
+    by_name = [dim for dim in values.dims if dim in named]
+    for dims in (by_name, sized if len(sized) == 1 else [], _not_paths(values, values.dims)):
         if dims and np.prod([values.sizes[dim] for dim in dims]) == count:
             return tuple(dims)
     raise ValueError(

@@ -52,6 +52,12 @@ def native_samples(samples: Samples, problem: Any) -> Samples:
     return samples if adapter is None else adapter.native_samples(samples, problem)
 
 
+def native_batch(batch: Any, problem: Any, nodes: Any) -> Any:
+    """Return an accumulator's `batch` as plain values in the order of its `nodes`."""
+    adapter = _adapter(batch) if is_foreign(batch) else None
+    return batch if adapter is None else adapter.native_batch(batch, problem, nodes)
+
+
 def labelled(method: Method) -> Method:
     """Send calls of a `Solution` method that hold a foreign argument to that library's adapter.
 

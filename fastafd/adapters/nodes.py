@@ -1,17 +1,13 @@
-"""Match values that carry their own nodes to the nodes of a solution."""
+"""Match values that carry their own nodes to the nodes of a solution or an accumulator."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from fastafd import KarhunenLoeve, LaplaceBall, LaplaceDisk, Samples
-
-if TYPE_CHECKING:
-    from fastafd import Solution
-    from fastafd.problems import Problem
+from fastafd import LaplaceBall, LaplaceDisk, Samples
+from fastafd.problems import Problem
+from kernels_nb.options import Floats
 
 
 def as_nodes(problem: Problem, positions: np.ndarray) -> np.ndarray:
@@ -22,36 +18,50 @@ def as_nodes(problem: Problem, positions: np.ndarray) -> np.ndarray:
     return positions[:, 0] if positions.shape[1] == 1 else positions
 
 
-def as_paths(solution: Solution | KarhunenLoeve, values: Any, nodes: Any) -> Any:
+def within_one_turn(angles: np.ndarray) -> bool:
+    """Tell whether numbers can be angles of a circle, which months or indices cannot."""
+    return not np.ptp(angles) > 2 * np.pi * (1 + 1e-6)
+
+
+def as_paths(problem: Problem, own: Floats, values: Any, nodes: Any) -> Any:
     """Return `values` on `nodes` as `project` takes them.
 
-    On the solution's own nodes, in any order, they become an array in its order, and so count
+    On the solution's `own` nodes, in any order, they become an array in its order, and so count
     with the weights of the fit. On other nodes they become `Samples`.
     """
-    order = node_order(solution, nodes)
+    order = node_order(problem, own, nodes)
     if order is None:
         return Samples(values, nodes)
     return values if (np.diff(order) == 1).all() else values[..., order]
 
 
-def node_order(solution: Solution | KarhunenLoeve, nodes: Any) -> np.ndarray | None:
-    """Return the index that brings `nodes` into the solution's order, if they are its nodes."""
-    problem = solution.problem
+def as_batch(problem: Problem, own: Floats | None, values: Any, nodes: Any) -> Any:
+    """Return `values` in the order of an accumulator's `own` nodes; None are the disc's default."""
+    if own is None:
+        own = 2 * np.pi * np.arange(len(nodes)) / len(nodes)
+    batch = as_paths(problem, own, values, nodes)
+    if isinstance(batch, Samples):
+        raise ValueError(
+            "the coordinates of batch are not the accumulator's nodes: make the accumulator with "
+            "these nodes, or pass a plain array in the order of its own"
+        )
+    return batch
+
+
+def node_order(problem: Problem, own: Floats, nodes: Any) -> np.ndarray | None:
+    """Return the index that brings `nodes` into the order of `own`, if they are the same set."""
     nodes, rounding = problem.checked_nodes(nodes)
-    if nodes.shape != solution.nodes.shape:
+    if nodes.shape != own.shape:
         return None
-    if np.array_equal(nodes, solution.nodes):
+    if np.array_equal(nodes, own):
         return np.arange(len(nodes))
-    given, own = nodes.reshape(len(nodes), -1), solution.nodes.reshape(len(nodes), -1)
-    distances, order = KDTree(given).query(own)
+    tree = KDTree(nodes.reshape(len(nodes), -1))
+    distances, nearest = tree.query(own.reshape(len(own), -1))
     if distances.max() > 8 * rounding * np.abs(own).max():
         return None
-    if len(np.unique(order)) == len(order):
-        return order
-    # Repeated nodes, such as the poles of a latitude-longitude grid, pair off in turn.
-    sites = KDTree(given).query(given)[1]
-    first, second = np.argsort(sites[order], kind="stable"), np.argsort(sites, kind="stable")
-    if not np.array_equal(sites[order][first], sites[second]):
-        return None
-    order[first] = second
-    return order
+    if len(np.unique(nearest)) == len(nearest):
+        return nearest
+    # Repeated nodes, such as a station that is listed twice, pair off in turn.
+    sites = tree.query(tree.data)[1]
+    wanted, given = np.argsort(nearest, kind="stable"), np.argsort(sites, kind="stable")
+    return given[np.argsort(wanted)] if np.array_equal(nearest[wanted], sites[given]) else None

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, Delaunay
 
 from fastafd import KarhunenLoeve, LaplaceBall, LaplaceDisk, Samples
-from fastafd.adapters.nodes import as_nodes, as_paths, node_order
+from fastafd.adapters.nodes import as_batch, as_nodes, as_paths, node_order, within_one_turn
 from fastafd.errors import require
 from fastafd.linalg import EPS
 from kernels_nb.options import Floats
@@ -116,6 +116,11 @@ def native_samples(samples: Samples, problem: Problem) -> Samples:
     return replace(samples, values=values, nodes=nodes)
 
 
+def native_batch(batch: Any, problem: Problem, own: Floats | None) -> Floats:
+    """Return the values of fields in the order of an accumulator's `own` nodes."""
+    return as_batch(problem, own, _values(batch), _nodes(problem, batch.getMesh()))
+
+
 def call(solution: Solution | KarhunenLoeve, name: str, arguments: dict[str, Any]) -> Any:
     """Call a method with fields as paths or a mesh as points; a mesh gives fields back."""
     problem, plain = solution.problem, dict(arguments)
@@ -123,7 +128,9 @@ def call(solution: Solution | KarhunenLoeve, name: str, arguments: dict[str, Any
         if key == "paths" and isinstance(value, Samples):
             plain[key] = native_samples(value, problem)
         elif key == "paths" and isinstance(value, _FIELDS):
-            plain[key] = as_paths(solution, _values(value), _nodes(problem, value.getMesh()))
+            plain[key] = as_paths(
+                problem, solution.nodes, _values(value), _nodes(problem, value.getMesh())
+            )
         elif key in ("points", "other") and isinstance(value, ot.Mesh):
             plain[key] = _points(problem, np.asarray(value.getVertices()))
         elif isinstance(value, (ot.Mesh, *_FIELDS)):
@@ -139,7 +146,7 @@ def call(solution: Solution | KarhunenLoeve, name: str, arguments: dict[str, Any
     if values.ndim == 2:
         return ot.Field(mesh, ot.Sample(values))
     fields = ot.ProcessSample(mesh, 0, values.shape[-1])
-    for field in values:
+    for field in values.reshape(-1, *values.shape[-2:]):
         fields.add(ot.Sample(field))
     return fields
 
@@ -154,7 +161,7 @@ class _Solver(ot.OpenTURNSPythonFieldFunction):
         self.setOutputDescription(["u"])
         self.solution, self.modes = solution, solution.modes(points)
         self.nodes = _nodes(solution.problem, input_mesh)
-        self.order = node_order(solution, self.nodes)
+        self.order = node_order(solution.problem, solution.nodes, self.nodes)
 
     def _exec(self, values: Any) -> ot.Sample:
         path = np.asarray(values)[:, 0]
@@ -221,7 +228,7 @@ def _values(fields: Any) -> Floats:
     many = isinstance(fields, ot.ProcessSample)
     if many and not fields.getSize():
         raise ValueError("the ProcessSample has no paths")
-    dimension = fields.getDimension() if many else fields.getOutputDimension()
+    dimension = fields.getDimension() if many else fields.getValues().getDimension()
     if dimension != 1:
         raise ValueError(
             f"fields must be scalar, found {dimension} components: choose one with getMarginal"
@@ -236,7 +243,13 @@ def _values(fields: Any) -> Floats:
 
 def _nodes(problem: Problem, mesh: ot.Mesh) -> Floats:
     """Return the vertices of a mesh of the boundary as nodes."""
-    return as_nodes(problem, np.array(mesh.getVertices()))
+    nodes = as_nodes(problem, np.array(mesh.getVertices()))
+    if isinstance(problem, LaplaceDisk) and nodes.ndim == 1 and not within_one_turn(nodes):
+        raise ValueError(
+            f"a mesh of the circle holds angles within one turn, found {nodes.min():g} to "
+            f"{nodes.max():g}: give the angles with Samples(fields, nodes)"
+        )
+    return nodes
 
 
 def _points(problem: Problem, vertices: Floats) -> Floats:

@@ -11,11 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastafd import KarhunenLoeve, Samples
-from fastafd.adapters.coordinates import COORDINATE, Dims, aligned, node_layout, point_array
-from fastafd.adapters.nodes import as_paths, node_order
+from fastafd.adapters.coordinates import (
+    COORDINATE,
+    Dims,
+    aligned,
+    is_axis,
+    node_layout,
+    point_array,
+)
+from fastafd.adapters.nodes import as_batch, as_paths, node_order
 from fastafd.checks import real_array
 from fastafd.errors import require
 from fastafd.labels import coordinate_names
+from kernels_nb.options import Floats
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -81,6 +89,12 @@ def native_samples(samples: Samples, problem: Problem) -> Samples:
     return _flattened(samples, problem)[0]
 
 
+def native_batch(batch: Any, problem: Problem, own: Floats | None) -> Any:
+    """Return the values of `batch` in the order of an accumulator's `own` nodes."""
+    values, nodes, _ = _located(_single(batch, "batch"), problem, own)
+    return values if nodes is None else as_batch(problem, own, values, nodes)
+
+
 def call(solution: Solution | KarhunenLoeve, name: str, arguments: dict[str, Any]) -> Any:
     """Call a method with plain arguments, and give its result their labels."""
     if arguments.get("out") is not None:
@@ -117,22 +131,28 @@ def _unlabel(
     solution: Solution | KarhunenLoeve, given: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, _Axes]]:
     """Return the arguments without their labels, and the axes that they give a result."""
-    plain, axes = dict(given), {}
+    problem, plain, axes = solution.problem, dict(given), {}
     for key, value in given.items():
         if key in ("points", "other") and isinstance(value, xr.DataArray):
             plain[key], axes[key] = value.values, _Axes.of(value, value.dims[-1:])
         elif key in ("points", "other") and value is not None:
             axes[key] = _Axes.unlabelled("point", real_array(value, key).shape[:-1])
         elif key == "paths" and isinstance(value, _LABELLED):
-            plain[key], axes[key] = _paths(solution, _single(value, key))
+            rows, nodes, axes[key] = _located(_single(value, key), problem, solution.nodes)
+            plain[key] = rows if nodes is None else as_paths(problem, solution.nodes, rows, nodes)
         elif key == "paths" and isinstance(value, Samples) and isinstance(value.values, _LABELLED):
-            plain[key], axes[key] = _flattened(value, solution.problem)
+            plain[key], axes[key] = _flattened(value, problem)
         elif key == "coefficients" and isinstance(value, _LABELLED):
             plain[key], axes["paths"] = _coefficients(_single(value, key))
         elif key == "q":
-            axes[key] = _Axes.of(_as_labelled(value, "quantile"))
-        elif key == "level" and isinstance(given["points"], xr.DataArray):
-            plain[key], axes[key] = _levels(_as_labelled(value, key), given["points"])
+            q = _as_labelled(value, "quantile")
+            plain[key], axes[key] = q.values, _Axes.of(q)
+        elif key == "level" and any(isinstance(v, xr.DataArray) for v in (value, given["points"])):
+            plain[key], axes[key] = _levels(_as_labelled(value, key), axes["points"])
+    if "paths" in axes:  # a label such as t = 0 says where the data lies, and not the result
+        coords = axes["paths"].coords.items()
+        kept = {key: c for key, c in coords if c.ndim or not is_axis(key, problem)}
+        axes["paths"] = replace(axes["paths"], coords=kept)
     return plain, axes
 
 
@@ -217,22 +237,21 @@ def _along(vector: Any, array: xr.DataArray, dims: Dims, name: str) -> Any:
     return aligned(vector, array, name).variable.set_dims(sizes).values.ravel()
 
 
-def _paths(solution: Solution | KarhunenLoeve, array: xr.DataArray) -> tuple[Any, _Axes]:
-    dims, nodes = node_layout(array, solution.problem, _holder_of_nodes(solution, array))
-    values, axes = _rows(array, dims)
-    return values if nodes is None else as_paths(solution, values, nodes), axes
+def _located(array: xr.DataArray, problem: Problem, own: Floats | None) -> tuple[Any, Any, _Axes]:
+    """Return the rows of `array`, their nodes if it has coordinates, and the paths' axes.
 
-
-def _holder_of_nodes(solution: Solution | KarhunenLoeve, array: xr.DataArray) -> Any:
-    """Return the coordinate that holds the solution's own nodes, whatever its name, or None."""
-    found = []
+    A coordinate that holds the `own` nodes of a solution or accumulator counts whatever its name.
+    """
+    layouts = []
     for coordinate in array.coords.values():
-        if coordinate.shape == solution.nodes.shape[:1]:
+        if own is not None and coordinate.shape == own.shape:
             with suppress(TypeError, ValueError):  # it cannot be nodes at all
-                nodes = node_layout(array, solution.problem, coordinate)[1]
-                if node_order(solution, nodes) is not None:
-                    found.append(coordinate)
-    return found[0] if len(found) == 1 else None
+                dims, nodes = node_layout(array, problem, coordinate)
+                if node_order(problem, own, nodes) is not None:
+                    layouts.append((dims, nodes))
+    dims, nodes = layouts[0] if len(layouts) == 1 else node_layout(array, problem)
+    values, axes = _rows(array, dims)
+    return values, nodes, axes
 
 
 def _coefficients(array: xr.DataArray) -> tuple[Any, _Axes]:
@@ -255,8 +274,9 @@ def _as_labelled(value: Any, name: str) -> xr.DataArray:
     return xr.DataArray(numbers, {name: (dims, numbers)}, dims)
 
 
-def _levels(level: xr.DataArray, points: xr.DataArray) -> tuple[np.ndarray, _Axes]:
+def _levels(level: xr.DataArray, points: _Axes) -> tuple[np.ndarray, _Axes]:
     """Return levels for each point: along the points' dimensions they vary, on others multiply."""
-    axes = _Axes.of(level, points.dims)
-    sizes = {**axes.sizes, **_Axes.of(points, points.dims[-1:]).sizes}
-    return aligned(level, points, "level").variable.set_dims(sizes).values, axes
+    axes = _Axes.of(level, tuple(points.sizes))
+    template = _label(np.zeros(tuple(points.sizes.values())), [points])
+    spread = aligned(level, template, "level").variable.set_dims(axes.sizes | points.sizes)
+    return spread.values, axes

@@ -1,9 +1,7 @@
 """The command line's reader: files as people save them give the numbers of a clean file."""
 
 import gzip
-import os
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -254,9 +252,8 @@ def test_ordinary_data_raises_no_doubt(tmp_path, shape, offset):
     np.testing.assert_array_equal(read_file(tmp_path / "paths.txt").values, values)
 
 
-@pytest.mark.skipif("FASTAFD_DATA" not in os.environ, reason="FASTAFD_DATA is not set")
-def test_the_years_of_el_nino_are_not_data(read):
-    path = Path(os.environ["FASTAFD_DATA"], "elnino.csv")
+def test_the_years_of_el_nino_are_not_data(read, real_data):
+    path = real_data / "elnino.csv"
     truth = np.loadtxt(path, delimiter=",", skiprows=1)[:, 1:].tolist()
     for content in (path.read_text(), path.read_text().partition("\n")[2]):
         with pytest.raises(ValueError, match=r"column 1 .*1950.*--skip-columns 1"):

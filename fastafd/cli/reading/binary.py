@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .options import ReadOptions
-from .table import Table, choose_columns
+from fastafd.cli.reading.options import ReadOptions
+from fastafd.cli.reading.table import Table, choose_columns
 
 
 def read_npy(file: Path | BinaryIO, name: str, options: ReadOptions) -> Table:

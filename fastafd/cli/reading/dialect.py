@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from .cells import EITHER_WAY, is_number, split, to_number, trim
-from .lines import Line
-from .options import DELIMITER_NAMES, ReadOptions
+from fastafd.cli.reading.cells import EITHER_WAY, is_number, split, to_number, trim
+from fastafd.cli.reading.lines import Line
+from fastafd.cli.reading.options import DELIMITER_NAMES, ReadOptions
 
 _ONE_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
 

@@ -10,8 +10,8 @@ from collections import Counter
 
 import numpy as np
 
-from .options import ReadOptions
-from .table import Table, name_column
+from fastafd.cli.reading.options import ReadOptions
+from fastafd.cli.reading.table import Table, name_column
 
 _LABEL_NAMES = re.compile(
     r"(path|run|sample|member|row|case|trial|draw|station|node)?(id|no|nr|num|number|index|name)?"

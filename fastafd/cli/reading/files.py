@@ -10,10 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from . import binary
-from .options import ReadOptions
-from .table import Table
-from .text import read_text
+from fastafd.cli.reading import binary
+from fastafd.cli.reading.options import ReadOptions
+from fastafd.cli.reading.table import Table
+from fastafd.cli.reading.text import read_text
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _UNSUPPORTED = {

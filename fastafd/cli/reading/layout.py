@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from .cells import is_missing, is_number, is_word, split, trim
-from .lines import Line
-from .options import ReadOptions
-from .table import choose_columns, name_column
+from fastafd.cli.reading.cells import is_missing, is_number, is_word, split, trim
+from fastafd.cli.reading.lines import Line
+from fastafd.cli.reading.options import ReadOptions
+from fastafd.cli.reading.table import choose_columns, name_column
 
 # A name, a date or a time of day; not a number with a unit or a slip of the finger.
 _LABEL = re.compile(r"[^\W\d].*|\d+([-/:_]\w+)+([ T].*)?|\d+\.\d+\.\d{2,4}( .*)?|\d+ \w{3,} \d+")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import BinaryIO, NamedTuple
 
-from .options import ReadOptions
+from fastafd.cli.reading.options import ReadOptions
 
 # The UTF-32 marks come first: the little-endian one starts with that of UTF-16.
 _MARKS = {

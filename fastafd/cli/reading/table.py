@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .options import ReadOptions
+from fastafd.cli.reading.options import ReadOptions
 
 _CELLS_PER_BLOCK = 1 << 20
 

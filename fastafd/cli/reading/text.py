@@ -9,12 +9,20 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .cells import EITHER_WAY, is_missing, is_number, is_word, split, to_number, trim
-from .dialect import find_decimal, find_delimiter
-from .layout import Layout, find_layout
-from .lines import Line, TextFile
-from .options import DELIMITER_NAMES, ReadOptions
-from .table import Table, name_column
+from fastafd.cli.reading.cells import (
+    EITHER_WAY,
+    is_missing,
+    is_number,
+    is_word,
+    split,
+    to_number,
+    trim,
+)
+from fastafd.cli.reading.dialect import find_decimal, find_delimiter
+from fastafd.cli.reading.layout import Layout, find_layout
+from fastafd.cli.reading.lines import Line, TextFile
+from fastafd.cli.reading.options import DELIMITER_NAMES, ReadOptions
+from fastafd.cli.reading.table import Table, name_column
 
 # The layout is taken from this many lines with digits, or fewer if they are long.
 _HEAD_LINES, _HEAD_CHARACTERS, _HEAD_MINIMUM = 200, 100_000, 4

@@ -1,0 +1,77 @@
+"""Run the code of the given pages, and rewrite their printed output and pictures.
+
+    python docs/refresh.py docs/examples.md
+
+A ```text block that follows a ```python or ```console block receives what that block prints.
+A picture that the code saves replaces the one in docs/images, if the page shows it.
+"""
+
+import argparse
+import contextlib
+import io
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parent
+PAGES = ("cli.md", "examples.md", "plots.md", "domains/*.md")
+
+_BLOCK = re.compile(
+    r"(?P<block>^```(?P<language>python|console)\n(?P<code>(?:(?!```).*\n)*)```\n)"
+    r"(?P<output>\n```text\n(?:(?!```).*\n)*```\n)?",
+    re.MULTILINE,
+)
+
+
+def run_python(code: str, namespace: dict[str, object]) -> str:
+    """Run a block, and return what it prints."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(code, namespace)
+    return printed.getvalue()
+
+
+def run_console(code: str) -> str:
+    """Run the lines that start with a prompt, and return what they print."""
+    commands = [line[2:] for line in code.splitlines() if line.startswith("$ ")]
+    return "".join(
+        subprocess.run(command, shell=True, check=True, stdout=subprocess.PIPE, text=True).stdout
+        for command in commands
+    )
+
+
+def refresh(page: Path) -> None:
+    """Run a page in an empty folder, and take over its output and pictures."""
+    namespace: dict[str, object] = {}
+
+    def replace(match: re.Match[str]) -> str:
+        code = match["code"]
+        printed = (
+            run_python(code, namespace) if match["language"] == "python" else run_console(code)
+        )
+        return match["block"] + (f"\n```text\n{printed}```\n" if match["output"] else "")
+
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        text = _BLOCK.sub(replace, page.read_text(encoding="utf-8"))
+        for picture in Path().glob("*.png"):
+            if f"images/{picture.name})" in text:
+                shutil.copyfile(picture, DOCS / "images" / picture.name)
+    page.write_text(text, encoding="utf-8")
+
+
+def main() -> None:
+    """Refresh the pages on the command line, or else all that show output."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("pages", nargs="*", type=Path)
+    os.environ["MPLBACKEND"] = "agg"
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for page in parser.parse_args().pages or [page for name in PAGES for page in DOCS.glob(name)]:
+        print(page)
+        refresh(page.resolve())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""The `fastafd` command."""
+
+from fastafd.cli.program import main
+
+__all__ = ["main"]

@@ -1,0 +1,62 @@
+"""Describe a model or, without one, this installation."""
+
+import argparse
+import importlib.metadata
+import platform
+
+import numba
+
+import fastafd as afd
+from fastafd.cli.model import model_fields, term_table
+from fastafd.cli.report import Report, format_pairs
+from fastafd.labels import coordinate_names
+from fastafd.notebook import summary_rows
+
+USAGE = "[MODEL.npz] [--terms]"
+
+_LIBRARIES = (
+    "numba",
+    "numpy",
+    "scipy",
+    "matplotlib",
+    "dask",
+    "xarray",
+    "scikit-learn",
+    "openturns",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add("model", nargs="?", metavar="MODEL.npz", help="a model from 'fastafd fit'")
+    add("--terms", action="store_true", help="list each term's centre, order and error")
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    """Report on the model, or on the versions that a bug report needs."""
+    if arguments.model is None:
+        if arguments.terms:
+            raise argparse.ArgumentError(None, "--terms needs a model")
+        fields = {
+            "fastafd": afd.__version__,
+            "python": platform.python_version(),
+            **{name: _version(name) for name in _LIBRARIES},
+            "threads": numba.get_num_threads(),
+        }
+        pairs = [(name, value or "not installed") for name, value in fields.items()]
+        return Report(fields, format_pairs(pairs))
+    solution = afd.load(arguments.model)
+    points = ("points", ", ".join(coordinate_names(solution.problem)))
+    parts = [format_pairs([*summary_rows(solution), points])]
+    if arguments.terms:
+        parts.append(term_table(solution))
+    return Report(model_fields(solution), "\n\n".join(parts))
+
+
+def _version(distribution: str) -> str | None:
+    """Give the installed version of a library without importing it."""
+    try:
+        return importlib.metadata.version(distribution)
+    except importlib.metadata.PackageNotFoundError:
+        return None

@@ -1,0 +1,46 @@
+"""Give the mean, the standard deviation and the error bound at the given points."""
+
+import argparse
+
+import numpy as np
+
+import fastafd as afd
+from fastafd.cli.inputs import read_points
+from fastafd.cli.reading import add_read_options
+from fastafd.cli.report import Report
+from fastafd.cli.writing import ARRAY_SUFFIXES, check_output, write_rows
+from fastafd.labels import coordinate_names
+
+USAGE = "MODEL.npz --points FILE [-o OUT]"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add("model", metavar="MODEL.npz", help="a model from 'fastafd fit'")
+    add("--points", required=True, metavar="FILE", help="one point a row; - for stdin")
+    add("-o", "--output", default="-", metavar="OUT", help=".npy or .csv (default: CSV on stdout)")
+    add_read_options(parser, "points", listed=True)
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    """Tabulate each point's coordinates and statistics."""
+    output = arguments.output
+    if output != "-":
+        check_output(output, ARRAY_SUFFIXES, (arguments.model, arguments.points))
+    solution = afd.load(arguments.model)
+    points = read_points(arguments, solution.problem)
+    coordinates = coordinate_names(solution.problem)
+    statistics = {
+        "mean": solution.mean(points),
+        "std": solution.std(points),
+        "error_bound": solution.error_bound(points),
+    }
+    fields = {"coordinates": coordinates, "points": points, **statistics}
+    if output == "-" and arguments.json:
+        return Report(fields, "")
+    table = np.column_stack([points, *statistics.values()])
+    names = [*coordinates, *statistics]
+    write_rows(output, [table], (len(table), len(names)), names)
+    text = "" if output == "-" else f"wrote {output}, with the columns {', '.join(names)}"
+    return Report(fields | {"output": output}, text)

@@ -1,0 +1,48 @@
+"""A fitted model as the commands report it."""
+
+from typing import TYPE_CHECKING, Any
+
+from fastafd.cli.report import format_table
+from fastafd.labels import coordinate_names
+
+if TYPE_CHECKING:
+    from fastafd.solution import Solution
+
+
+def model_fields(solution: "Solution") -> dict[str, Any]:
+    """Give the facts of a fit for --json."""
+    problem = solution.problem
+    return {
+        "problem": {"name": type(problem).__name__, **vars(problem)},
+        "coordinates": coordinate_names(problem),
+        "method": solution.method,
+        "n_nodes": len(solution.nodes),
+        "n_terms": solution.n_terms,
+        "error": solution.error,
+        "variance_error": solution.variance_error,
+        "converged": solution.converged,
+        "stop_reason": solution.stop_reason,
+        "errors": solution.errors,
+        "centers": solution.centers,
+        "orders": solution.orders,
+    }
+
+
+def term_table(solution: "Solution", most: int | None = None) -> str:
+    """Tabulate each term's centre, order and error; with `most`, an even choice of the terms."""
+    n_terms = solution.n_terms
+    step = 1 if most is None else max(1, -(-n_terms // most))
+    shown = sorted({0, *range(step - 1, n_terms, step), n_terms - 1}) if n_terms else []
+    # Adding zero turns -0.0 into 0.0.
+    centers = {
+        name: [f"{value + 0.0:.4g}" for value in solution.centers[shown, axis]]
+        for axis, name in enumerate(coordinate_names(solution.problem))
+    }
+    return format_table(
+        {
+            "term": [index + 1 for index in shown],
+            **centers,
+            "order": solution.orders[shown],
+            "error": solution.errors[shown],
+        }
+    )

@@ -1,0 +1,124 @@
+"""Parse the command line, run a command, and turn its outcome into output and an exit code."""
+
+import argparse
+import io
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from fastafd import __version__
+from fastafd.cli.commands import example, fit, info, plot, solve, stats
+from fastafd.cli.report import Report, Status, print_json
+
+_COMMANDS = {
+    "fit": fit,
+    "solve": solve,
+    "stats": stats,
+    "info": info,
+    "plot": plot,
+    "example": example,
+}
+_EXIT_CODES = """exit codes:
+  0 done    1 bad input    2 bad command line    3 the fit stopped short of --tol"""
+
+
+class _UsageError(Exception):
+    """Unlike `argparse.ArgumentError`, this passes through the enclosing parser unchanged."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise _UsageError(f"{message}\n{self.format_usage().strip()}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a header's letters may not suit the terminal
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _run(argv)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("fastafd: interrupted", file=sys.stderr)
+        return Status.INTERRUPTED.value
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would fail again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Status.BROKEN_PIPE.value
+    return status.value
+
+
+def _run(argv: list[str]) -> Status:
+    warned: list[str] = []
+
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in warned:
+            warned.append(str(message))
+            print(f"fastafd: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = show_warning
+        try:
+            arguments = _parser().parse_args(argv)
+            report = arguments.run(arguments)
+        except BrokenPipeError:
+            raise
+        except (_UsageError, argparse.ArgumentError) as error:
+            report = _failure(Status.BAD_USAGE, str(error))
+        except OSError as error:
+            named = error.filename and error.strerror
+            message = f"{error.filename}: {error.strerror}" if named else str(error)
+            report = _failure(Status.BAD_INPUT, message)
+        except (ValueError, TypeError, ImportError, MemoryError) as error:
+            report = _failure(Status.BAD_INPUT, str(error) or "there is not enough memory")
+        except Exception as error:
+            traceback.print_exc()
+            report = _failure(Status.BUG, f"this is a fault in fastafd itself: {error!r}")
+
+    if "--json" in argv:
+        status = report.status.name.lower()
+        print_json({"status": status, **report.fields, "warnings": warned})
+    elif report.text:
+        print(report.text)
+    return report.status
+
+
+def _failure(status: Status, message: str) -> Report:
+    print(f"fastafd: error: {message}", file=sys.stderr)
+    return Report({"message": message}, "", status)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fastafd",
+        description="Solve the Laplace and heat equations with random boundary or initial data.",
+        epilog=_EXIT_CODES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"fastafd {__version__}")
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=module.__doc__,
+            description=module.__doc__,
+            usage=f"fastafd {name} {module.USAGE}",
+            prog=f"fastafd {name}",
+            epilog=_EXIT_CODES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+        command.add_argument(
+            "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object"
+        )
+        command.set_defaults(run=module.run)
+    return parser

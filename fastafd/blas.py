@@ -19,33 +19,33 @@ THREADED_WORK = 2e9
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 class _Holders:
     """The limit is process-wide, so the first thread in sets it and the last one out lifts it."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = threading.RLock()  # a signal handler may save a checkpoint
         self.threads: set[int] = set()
-        self.limit: Any = None
+        self.original: list[int] = []
 
-    def set(self, holding: bool) -> bool:
-        """Say whether this thread holds the limit, and return whether it did."""
-        me = threading.get_ident()
+    def set(self, holding: bool) -> None:
+        """Say whether this thread holds the limit. A call that was interrupted can be repeated."""
         with self.lock:
-            held = me in self.threads
-            (self.threads.add if holding else self.threads.discard)(me)
-            if self.threads and self.limit is None:
-                self.limit = _controller().limit(limits=1)
-            elif not self.threads and self.limit is not None:
-                self.limit.restore_original_limits()
-                self.limit = None
-        return held
+            (self.threads.add if holding else self.threads.discard)(threading.get_ident())
+            if self.threads and not self.original:
+                self.original = [library.get_num_threads() for library in _libraries()]
+                for library in _libraries():
+                    library.set_num_threads(1)
+            elif self.original and not self.threads:
+                for library, count in zip(_libraries(), self.original, strict=False):
+                    library.set_num_threads(count)
+                self.original = []
 
     def after_fork(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = threading.RLock()
         self.threads &= {threading.get_ident()}
 
 
@@ -57,8 +57,9 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def blas_threads(work: float = 0.0) -> Iterator[None]:
     """Give BLAS one thread in this block, or all of its own if `work` operations are worth it."""
-    held = _holders.set(work < THREADED_WORK)
+    held = threading.get_ident() in _holders.threads
     try:
+        _holders.set(work < THREADED_WORK)
         yield
     finally:
         _holders.set(held)

@@ -7,11 +7,19 @@ from typing import Any
 from numba.core import event
 
 
+def at_terminal() -> bool:
+    """Return whether the standard error stream, which may be absent or closed, is a terminal."""
+    try:
+        return bool(sys.stderr.isatty())
+    except (AttributeError, ValueError):
+        return False
+
+
 class _Notice(event.Listener):
     told = False
 
     def on_start(self, _: Any) -> None:
-        if not _Notice.told and sys.stderr is not None and sys.stderr.isatty():
+        if not _Notice.told and at_terminal():
             _Notice.told = True
             print("fastafd: compiling kernels; later runs load them from a cache", file=sys.stderr)
 

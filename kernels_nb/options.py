@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels_nb.cache import guarded
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
@@ -16,11 +18,13 @@ _ANY_ORDER = {"contract", "reassoc", "nsz"}
 
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    options |= {"nogil": True, "error_model": "numpy"}
+
     def decorate(function: Callable[..., Any]) -> Any:
         try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+            return guarded(numba.njit(cache=True, **options)(function))
         except RuntimeError:  # no writable place for a cache
-            return numba.njit(nogil=True, error_model="numpy", **options)(function)
+            return numba.njit(**options)(function)
 
     return decorate
 

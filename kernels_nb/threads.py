@@ -1,46 +1,73 @@
 """Run a loop on Numba's threads where that pays and is safe, and serially elsewhere."""
 
+import math
 import multiprocessing
 import os
 import threading
+from collections import deque
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 import numba
 
 from kernels_nb.notice import compile_notice
 
-# Below this many floating-point operations, waking the threads costs more than it saves.
-PARALLEL_WORK = 400_000
+# Work is counted in floating-point operations.
+PARALLEL_WORK = 1e6  # below this, waking the threads costs more than it saves
+LONG_WORK = 2e8  # from this on, threads pay even if one of them must wait for a core
+SERIAL_SPEED = 4e9  # a modest rate for one thread
+STALL_SECONDS = 1e-3
+PAUSE_SECONDS = 0.5
 
 
-def _threads_started() -> bool:
+def _layer() -> str | None:
+    """Return the name of Numba's threading layer, if its threads have started."""
     try:
-        numba.threading_layer()
+        return str(numba.threading_layer())
     except ValueError:
-        return False
-    return True
+        return None
 
 
 class _Pool:
     """Who may use Numba's threads.
 
-    The workqueue layer aborts when two Python threads enter it, so one thread holds it and the
-    others run serially, without the GIL. Threads do not survive ``fork``, and GNU OpenMP kills
-    a child that asks for them, so such a child always runs serially.
+    One Python thread holds them at a time, and the others run serially, without the GIL. The
+    workqueue layer aborts when two threads enter it, and the main thread may be in a parallel
+    loop of the user's, so there no other thread may hold them.
+
+    Threads do not survive ``fork``. If any library of the parent has used GNU OpenMP, a child
+    that asks for them dies or hangs, so a forked child runs serially.
     """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.lost = (
-            multiprocessing.parent_process() is not None
-            and multiprocessing.get_start_method(allow_none=True) in ("fork", None)
-            and _threads_started()
-        )
+        self.forked = multiprocessing.parent_process() is not None and _layer() is not None
+        self.stalls = deque([-math.inf] * 3, maxlen=3)
+        self.paused_until = -math.inf
 
     def after_fork(self) -> None:
-        self.lock = threading.Lock()
-        self.lost = self.lost or _threads_started()
+        self.forked = True
+
+    def serves(self, work: float) -> bool:
+        """Return whether this thread should ask for the threads."""
+        if work < PARALLEL_WORK or self.forked:
+            return False
+        if numba.config.NUMBA_NUM_THREADS == 1:  # type: ignore[attr-defined]
+            return False
+        if work < LONG_WORK and perf_counter() < self.paused_until:
+            return False
+        if threading.current_thread() is threading.main_thread():
+            return True
+        numba.get_num_threads()  # starts the layer
+        return _layer() != "workqueue"
+
+    def note(self, work: float, start: float, end: float) -> None:
+        """Pause the threads if short loops stall, as they do when every core is busy."""
+        if work < LONG_WORK and end - start > STALL_SECONDS + work / SERIAL_SPEED:
+            self.stalls.append(end)
+            if end - self.stalls[0] < 2 * PAUSE_SECONDS:
+                self.paused_until = end + PAUSE_SECONDS
 
 
 _pool = _Pool()
@@ -65,12 +92,14 @@ class Loop:
 
     def __call__(self, work: float, *arguments: Any) -> None:
         """Run the loop, whose cost is about `work` floating-point operations."""
-        pool_size = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-        lock = _pool.lock
-        if work < PARALLEL_WORK or pool_size == 1 or _pool.lost or not lock.acquire(False):
+        if not (_pool.serves(work) and _pool.lock.acquire(blocking=False)):
             _call(self.worker, 0, 1, *arguments)
             return
         try:
+            overloads = getattr(self.driver, "overloads", ())
+            known, start = len(overloads), perf_counter()
             _call(self.driver, numba.get_num_threads(), *arguments)
+            if len(overloads) == known:  # or the time went into compiling
+                _pool.note(work, start, perf_counter())
         finally:
-            lock.release()
+            _pool.lock.release()

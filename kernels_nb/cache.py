@@ -1,0 +1,44 @@
+"""Make Numba's cache safe for processes that fill it at once, and harmless when it is broken.
+
+Numba numbers its data files without a lock, and writes the index first. Two processes can
+thus leave the code for float32 under the key for float64, or read the code of an old release.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numba
+
+
+class _LabelledFiles:
+    """Cache files whose code carries its own key. Anything else in them counts as a miss."""
+
+    def __init__(self, files: Any) -> None:
+        self.files = files
+        self.release = numba.__version__, files._source_stamp
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # a cut pickle may raise anything
+            label, code = self.files.load(key)
+            if label == (self.release, key):
+                return code
+        return None
+
+    def save(self, key: Any, code: Any) -> None:
+        entry = (self.release, key), code
+        try:
+            self.files.save(key, entry)
+        except Exception:  # a broken index is started anew; a full disk costs only the cache
+            with suppress(OSError):
+                self.files.flush()
+                self.files.save(key, entry)
+
+    def flush(self) -> None:
+        self.files.flush()
+
+
+def guarded(dispatcher: Any) -> Any:
+    """Return a cached `dispatcher`, which now checks what it loads."""
+    with suppress(AttributeError):  # the JIT is off, or this Numba keeps its cache otherwise
+        dispatcher._cache._cache_file = _LabelledFiles(dispatcher._cache._cache_file)
+    return dispatcher

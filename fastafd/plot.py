@@ -140,14 +140,18 @@ def centers(solution: "Solution", *, ax: "Axes | None" = None, **style: Any) -> 
         ticks = require("matplotlib.ticker", "plot").MaxNLocator(6, integer=True)
         ax.figure.colorbar(dots, ax=ax, label="first term", ticks=ticks)
     for (x, y), count in zip(places[counts > 1, :2], counts[counts > 1], strict=True):
-        ax.annotate(f"×{count}", (x, y), xytext=(4, 4), textcoords="offset points", fontsize=8)
+        ax.annotate(
+            f"×{count}", (x, y), xytext=(4, 4), textcoords="offset points", size=8, zorder=4
+        )
 
     if isinstance(problem, RoundProblem):
         angle = np.linspace(0, 2 * np.pi, 361)
         ax.plot(problem.radius * np.cos(angle), problem.radius * np.sin(angle), "0.5", linewidth=1)
         ax.set_aspect("equal")
-    elif len(names) == 2 and len(places):
-        ax.set_yscale("log")  # the widths of the kernels span decades
+    else:
+        ax.margins(0.1)
+        if len(names) == 2 and len(places) and places[:, 1].max() > 30 * places[:, 1].min():
+            ax.set_yscale("log")
     title = "centres" + ", mirrored" * mirrored + ", projected" * (len(names) > 2)
     ax.set(title=title, xlabel=names[0], ylabel=names[1])
     return ax

@@ -239,6 +239,10 @@ def test_a_gap_in_a_single_column_is_reported(read):
     assert read("1.5\n\n2.5\n\n0.5\n") == [[1.5], [2.5], [0.5]]
 
 
+def test_a_single_column_below_a_title(read):
+    assert read('Report\n""\nvalue\n1.5\n2.5\n') == [[1.5], [2.5]]
+
+
 def test_a_fill_value_is_reported(read):
     with pytest.warns(UserWarning, match="row 3, column 2 is -999"):
         read(text().replace("8.75", "-999"))

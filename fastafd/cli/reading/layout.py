@@ -26,8 +26,13 @@ class Layout:
     width: int
     columns: list[int]
     names: list[str]
-    has_header: bool
+    header_row: int  # -1 if there is none
     notes: list[str]
+
+    @property
+    def has_header(self) -> bool:
+        """Whether `names` come from a row of the table, rather than from a comment."""
+        return self.header_row >= 0
 
 
 class _Row(NamedTuple):
@@ -81,7 +86,7 @@ def find_layout(head: list[Line], delimiter: str, options: ReadOptions) -> Layou
     ):
         while not chosen and len(columns) > 1 and is_text(columns[end], body, names):
             notes.append(f"{name_column(columns.pop(end), names)} left out: it holds no data")
-    return Layout(body[0].number, width, columns, names, header is not None, notes)
+    return Layout(body[0].number, width, columns, names, header.number if header else -1, notes)
 
 
 def _row(line: Line, delimiter: str) -> _Row:

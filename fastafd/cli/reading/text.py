@@ -128,7 +128,7 @@ def _check_gaps(file: TextFile, layout: Layout, numbers: Sequence[int], name: st
     filled = set()
     for line in file:
         # This is how pandas and spreadsheets mark the cell as empty, rather than the row.
-        if not line.is_comment and line.text.strip() == '""':
+        if layout.header_row < line.number < numbers[-1] + 2 and line.text.strip() == '""':
             raise ValueError(f"row {line.number + 1}, {name_column(0, layout.names)} is missing")
         filled.add(line.number)
     gaps = [number for number in range(numbers[0], numbers[-1]) if number not in filled]

@@ -1,5 +1,6 @@
 """Time, memory, terms and error of `fit`."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,46 +8,30 @@ import scipy.stats
 
 import fastafd as afd
 
-from .resources import allocated_bytes
+from .resources import Unavailable, allocated_bytes
 from .workloads import disc, pulses, sphere
 from .workloads.ensemble import Ensemble
 
+Fits = dict[str, tuple[int, float]]  # Terms and error, by domain.
+
 
 class _SamplesFit:
-    """What is measured for every ensemble. `setup` fits once, which leaves compiling out."""
+    """Time and allocations of one fit. `prepare` fits once, which leaves compiling out."""
 
     rounds = 1
     repeat = (3, 10, 5.0)
 
-    def prepare(self, ensemble: Ensemble, **options: float) -> None:
-        self.ensemble, self.options = ensemble, options
-        self.solution = ensemble.fit(**options)
+    def prepare(self, ensemble: Ensemble) -> None:
+        self.ensemble = ensemble
+        self.time_fit()
 
     def time_fit(self, *_: object) -> None:
-        self.ensemble.fit(**self.options)
+        self.ensemble.fit(tol=1e-8)
 
     def track_allocated(self, *_: object) -> int:
         return allocated_bytes(self.time_fit)
 
     track_allocated.unit = "bytes"
-
-
-class _SamplesFitInFull(_SamplesFit):
-    def peakmem_fit(self, *_: object) -> None:
-        self.time_fit()
-
-    def track_terms(self, *_: object) -> int:
-        return self.solution.n_terms
-
-    track_terms.unit = "terms"
-
-    def track_error(self, *_: object) -> float:
-        points = self.ensemble.points(256)
-        return self.ensemble.solution_error(points)(
-            self.solution.solve(self.ensemble.values, points)
-        )
-
-    track_error.unit = "relative RMS error"
 
 
 class Size(_SamplesFit):
@@ -56,7 +41,7 @@ class Size(_SamplesFit):
     param_names = ["paths", "nodes"]
 
     def setup(self, n_paths: int, n_nodes: int) -> None:
-        self.prepare(disc.example_1(n_paths, n_nodes), tol=1e-8)
+        self.prepare(disc.example_1(n_paths, n_nodes))
 
 
 class Layout(_SamplesFit):
@@ -72,10 +57,10 @@ class Layout(_SamplesFit):
             "fortran": np.asfortranarray,
             "strided": lambda values: np.repeat(values, 2, axis=1)[:, ::2],
         }[layout]
-        self.prepare(replace(ensemble, values=convert(ensemble.values)), tol=1e-8)
+        self.prepare(replace(ensemble, values=convert(ensemble.values)))
 
 
-class Domain(_SamplesFitInFull):
+class Domain:
     """One ensemble for each kind of boundary."""
 
     cases = {
@@ -88,10 +73,53 @@ class Domain(_SamplesFitInFull):
     }
     params = list(cases)
     param_names = ["domain"]
+    rounds = 1
+    repeat = (3, 10, 10.0)
 
-    def setup(self, domain: str) -> None:
-        make, tol = self.cases[domain]
-        self.prepare(make(), tol=tol)
+    def setup_cache(self) -> Fits:
+        """Fit each ensemble once, which also compiles the kernels off the clock."""
+        fits = {}
+        for domain, (make, tol) in self.cases.items():
+            with suppress(Unavailable):
+                ensemble = make()
+                solution, points = ensemble.fit(tol=tol), ensemble.points(256)
+                error = ensemble.solution_error(points)(solution.solve(ensemble.values, points))
+                fits[domain] = solution.n_terms, error
+        return fits
+
+    def setup(self, _: Fits, domain: str) -> None:
+        make, self.tol = self.cases[domain]
+        self.ensemble = make()
+
+    def time_fit(self, *_: object) -> None:
+        self.ensemble.fit(tol=self.tol)
+
+    def peakmem_fit(self, *_: object) -> None:
+        self.time_fit()
+
+    def track_terms(self, fits: Fits, domain: str) -> int:
+        return fits[domain][0]
+
+    track_terms.unit = "terms"
+
+    def track_error(self, fits: Fits, domain: str) -> float:
+        return fits[domain][1]
+
+    track_error.unit = "relative RMS error"
+
+
+class Yardstick:
+    """Ten products of 2,048 × 2,048 matrices: the bound on the geomagnetic and 2-D heat fits."""
+
+    rounds = 1
+    repeat = 3
+
+    def setup(self) -> None:
+        self.left, self.right = np.random.default_rng(0).normal(size=(2, 2048, 2048))
+
+    def time_ten_products(self) -> None:
+        for _ in range(10):
+            self.left @ self.right
 
 
 class Bridge:

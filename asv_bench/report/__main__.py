@@ -35,8 +35,11 @@ def main() -> int:
 
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "2"))
     print(page.hardware())
+    if "OPENBLAS_CORETYPE" in os.environ:
+        print("OPENBLAS_CORETYPE is set, which may keep the peers from their fastest BLAS kernels.")
     if options.quick:
         print("Small sizes and one repeat: these figures only show that the cases run.")
+    start = time.perf_counter()
     results, failed = _run(options.only, Stopwatch(options.quick))
     rows = [row for name, result in results.items() for row in tables.target_rows(name, result)]
     if rows:
@@ -51,6 +54,7 @@ def main() -> int:
             path = ROOT / ("docs/images" if options.write else "build") / "speed.png"
             picture.draw(result.sweep, path)
             print(f"\nDrew {path}")
+    print(f"\nTook {time.perf_counter() - start:.0f} s")
     if failed:
         print(f"\nFailed: {', '.join(failed)}", file=sys.stderr)
     return 1 if failed else 0

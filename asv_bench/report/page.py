@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from importlib.metadata import distributions
 from pathlib import Path
 
+from threadpoolctl import threadpool_info
+
 from . import tables
 from .results import Result
 
@@ -38,9 +40,15 @@ def hardware() -> str:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     found = (next(iter(distributions(name=name)), None) for name in LIBRARIES)
     libraries = ", ".join(f"{library.name} {library.version}" for library in found if library)
+    blas = {
+        f"{pool['internal_api']} with its {pool.get('architecture', 'own')} kernels"
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
     return (
         f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}.\n"
-        f"Python {platform.python_version()}, {libraries}."
+        f"Python {platform.python_version()}, {libraries}.\n"
+        f"BLAS: {', '.join(sorted(blas)) or 'unknown'}."
     )
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 # Errors below this are rounding, and count as equal.
 ROUNDING = 1e-12
+# A peer that ties with fastafd must not be sent to a dearer setting by the last digits.
+TIE = 1.01
 
 
 @dataclass(frozen=True)
@@ -77,10 +79,10 @@ class Result:
 
 
 def as_accurate(peer: Timing, ours: Timing) -> bool:
-    """Tell whether a peer's error is no larger than ours."""
+    """Tell whether a peer's error is no larger than ours, give or take a tie."""
     if peer.error is None or ours.error is None:
         return False
-    return peer.error <= max(ours.error, ROUNDING)
+    return peer.error <= max(TIE * ours.error, ROUNDING)
 
 
 def at_equal_accuracy(ours: Timing, ladder: Iterable[Timing]) -> Timing:

@@ -12,8 +12,9 @@ from .results import Timing, at_equal_accuracy
 
 # OpenBLAS and OpenMP threads spin after a call, and take a core from the other's next call.
 REST_SECONDS = 0.2
-BUDGET_SECONDS = 1.0
-MAX_ROUNDS = 4
+BUDGET_SECONDS = 0.7
+MAX_ROUNDS = 3
+ONCE_SECONDS = 5.0  # A call longer than this is not repeated.
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,13 @@ class Stopwatch:
 
     def _best(self, call: Callable[[], Any], first: float) -> float:
         """Repeat in rounds that each start from rest and go on while the cores are awake."""
-        if self.quick or first > 2 * BUDGET_SECONDS:
+        if self.quick or first > ONCE_SECONDS:
             return first
         best, spent = first, 0.0
         for _ in range(MAX_ROUNDS):
             self.rest()
-            for _ in range(int(np.clip(0.1 / best, 2, 2000))):
+            calls = 1 if best > BUDGET_SECONDS else int(np.clip(0.1 / best, 2, 2000))
+            for _ in range(calls):
                 seconds = _clock(call)[0]
                 best, spent = min(best, seconds), spent + seconds
             if spent > BUDGET_SECONDS:

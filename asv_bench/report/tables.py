@@ -49,7 +49,10 @@ def _comparison(comparison: Comparison) -> str:
     rows = [_row(timing, ours) for timing in comparison.timings]
     parts = [f"{comparison.work}.", table(["method", "setting", "time", "relative", "error"], rows)]
     if winners := comparison.winners:
-        wins = (f"{peer.method}, {_number(ours.seconds / peer.full_seconds)} ×" for peer in winners)
+        # Slowest first, so that a method with several rows keeps its best.
+        ranked = sorted(winners, key=lambda peer: -peer.full_seconds)
+        gains = {peer.method: ours.seconds / peer.full_seconds for peer in ranked}
+        wins = (f"{method}, {_number(gain)} ×" for method, gain in gains.items())
         parts.append(f"**Faster than fastafd:** {'; '.join(wins)}.")
     return "\n\n".join(parts)
 

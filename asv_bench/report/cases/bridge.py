@@ -53,7 +53,7 @@ def bridge(watch: Stopwatch) -> Result:
             f"{n_terms} modes, `ncv={n_terms + spare}`, `tol=0.5`, `dsymv`",
             partial(karhunen_loeve.tuned_lanczos_modes, covariance, n_terms, spare),
         )
-        for spare in range(10, 130, 10)
+        for spare in (2, 5, 10, 20, 30, 40, 60, 80, 125)
     )
     tuned = watch.peer("`eigsh`", tuned_ladder, error, ours)
     svd = fastest(
@@ -64,7 +64,7 @@ def bridge(watch: Stopwatch) -> Result:
                     f"{n_terms} modes, `n_oversamples={extra}`, `n_iter={passes}`",
                     randomized(extra, passes),
                 )
-                for extra in (0, 10, 20, 40, 80)
+                for extra in (0, 5, 10, 20, 40, 80)
             ),
             error,
             ours,

@@ -1,6 +1,7 @@
 """Fits on two-dimensional boundaries, against a number of matrix products."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,8 +34,9 @@ def _fit(watch: Stopwatch, work: str, ensemble: Ensemble) -> Result:
     def error(solution: afd.Solution) -> float:
         return statistics_error((solution.mean(points), solution.std(points)))
 
-    n_terms = ensemble.fit().n_terms
-    ours = watch.time("fastafd", ensemble.fit, error, f"`tol=1e-4`, {n_terms} terms")
+    tol = 1e-1 if watch.quick else 1e-4
+    fit = partial(ensemble.fit, tol=tol)
+    ours = watch.time("fastafd", fit, error, f"`tol={tol:.0e}`, {fit().n_terms} terms")
     peak = peak_resident_bytes()
     side = watch.size(2048, 256)
     left, right = np.random.default_rng(0).normal(size=(2, side, side))

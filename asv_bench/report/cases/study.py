@@ -28,15 +28,15 @@ class Study:
         self.work = "{}, {:,} paths × {:,} nodes: fit, then mean and std at {:,} points".format(
             name, *self.paths.shape, len(self.points)
         )
-        self.n_terms = ensemble.fit(tol=tol).n_terms
         self.ours = self.at(tol)
 
     def at(self, tol: float) -> Timing:
         """Time fastafd at a tolerance."""
-        setting = f"`tol={tol:.0e}`, {self.ensemble.fit(tol=tol).n_terms} terms"
-        return self.watch.ours(
-            partial(self.ensemble.study, self.points, tol=tol), self.error, setting
-        )
+        solution = self.ensemble.fit(tol=tol)
+        solution.std(self.points)  # With the fit, this loads the kernels.
+        setting = f"`tol={tol:.0e}`, {solution.n_terms} terms"
+        call = partial(self.ensemble.study, self.points, tol=tol)
+        return self.watch.time("fastafd", call, self.error, setting)
 
     def peer(self, method: str, ladder: ladders.Ladder) -> Timing:
         """Time a peer at fastafd's accuracy."""
@@ -56,7 +56,7 @@ def study(watch: Stopwatch) -> Result:
     case = _example_1(watch)
     lift = quadrature.poisson_matrix(case.ensemble.nodes, case.points)
     read = watch.read(case.paths)
-    svd = case.peer(ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, range(5, 16)))
+    svd = case.peer(ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, range(4, 16)))
     whole = watch.time(
         "the FFTs alone",
         partial(scipy.fft.rfft, case.paths, workers=fourier.WORKERS),
@@ -100,7 +100,7 @@ def peers(watch: Stopwatch) -> Result:
 
     def openturns(part: np.ndarray) -> ladders.Ladder:
         sample = karhunen_loeve.openturns_sample(part, case.ensemble.nodes)
-        for rank in (4, 6, 8, 10):
+        for rank in (3, 4, 5, 8):
             yield f"rank {rank}", partial(karhunen_loeve.openturns_statistics, sample, lift, rank)
 
     def elements(part: np.ndarray) -> ladders.Ladder:
@@ -111,18 +111,19 @@ def peers(watch: Stopwatch) -> Result:
             unknowns = solver.factors.shape[0]
             yield f"{unknowns:,} unknowns", partial(moments.from_solutions, solver.solve, part, 20)
 
-    harmonics = (3, 5, 7, 8, 10)
+    harmonics = (3, 5, 6, 7, 8, 10)
     curves = [
         sweep(ladders.FFT, lambda part: ladders.fft(part, points, harmonics)),
         sweep(
             ladders.FOURIER_PRODUCT, lambda part: ladders.fourier_product(part, points, harmonics)
         ),
         sweep(
-            ladders.RANDOMIZED_SVD, lambda part: ladders.randomized_svd(part, lift, (4, 6, 7, 10))
+            ladders.RANDOMIZED_SVD,
+            lambda part: ladders.randomized_svd(part, lift, (4, 5, 6, 7, 10)),
         ),
         sweep("sample covariance, then quadrature", covariance),
         sweep(ladders.QUADRATURE, direct, 20),
-        sweep("Karhunen-Loève (OpenTURNS)", openturns, 20),
+        sweep("Karhunen-Loève (OpenTURNS)", openturns, 10),
         sweep("finite elements (scikit-fem)", elements, watch.size(500, 20)),
     ]
     ours = [case.ours if tol == TOL else case.at(tol) for tol in (1e-2, 1e-5, TOL, 1e-11, 1e-14)]
@@ -159,7 +160,7 @@ def float32(watch: Stopwatch) -> Result:
 def more_terms_on_disc(watch: Stopwatch) -> Result:
     """Fit bumps on the circle, which need 15 to 30 terms."""
     case = Study(watch, "Bumps on the circle", disc.bumps(watch.size(100_000, 2000)))
-    harmonics = range(8, 24)
+    harmonics = range(6, 24)
     return _more_terms(
         case,
         quadrature.poisson_matrix,
@@ -178,11 +179,9 @@ def more_terms_on_line(watch: Stopwatch) -> Result:
 
 def _more_terms(case: Study, matrix: Callable[..., np.ndarray], *others: Timing) -> Result:
     lift = matrix(case.ensemble.nodes, case.points)
-    svd = case.peer(
-        ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, range(14, 41, 2))
-    )
+    svd = case.peer(ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, range(12, 41)))
     read = case.watch.read(case.paths)
-    target = within(f"time over one read of the array, {case.n_terms} terms", case.ours, read, 10)
+    target = within(f"time over one read of the array ({case.ours.setting})", case.ours, read, 10)
     return Result(case.against(read, *others, svd), [target])
 
 

@@ -17,8 +17,8 @@ def high_rank(watch: Stopwatch) -> Result:
     """Fit sampled Brownian bridges, whose spectrum falls slowly."""
     case = Study(watch, "Brownian bridges", disc.bridges(watch.size(20_000, 500)), tol=1e-2)
     lift = quadrature.poisson_matrix(case.ensemble.nodes, case.points)
-    harmonics = (16, 24, 32, 48, 64, 96, 128)
-    ranks = (2 * count for count in harmonics)
+    harmonics = range(16, 129, 8)
+    ranks = (64, 96, 128, 160, 192, 256, 384)
     covariance = partial(moments.from_coefficients, case.paths, lift)
     return Result(
         case.against(
@@ -67,8 +67,10 @@ def _on_rings(watch: Stopwatch, name: str, ensemble: Ensemble, tol: float) -> Co
     radii = np.linspace(0, 1, watch.size(32, 4) + 1)[1:]
     points = disc.cartesian(radii[:, None], ensemble.nodes).reshape(-1, 2)
     paths, error = ensemble.values, ensemble.solution_error(points)
-    setting = f"`tol={tol:.0e}`, {ensemble.fit(tol=tol).n_terms} terms"
-    ours = watch.ours(lambda: ensemble.fit(tol=tol).solve(paths, points), error, setting)
+    solution = ensemble.fit(tol=tol)
+    solution.solve(paths[:100], points)  # With the fit, this loads the kernels.
+    setting = f"`tol={tol:.0e}`, {solution.n_terms} terms"
+    ours = watch.time("fastafd", lambda: ensemble.fit(tol=tol).solve(paths, points), error, setting)
     rings = watch.time(
         "FFT per path and ring", partial(fourier.solve_on_rings, paths, radii), error
     )

@@ -9,10 +9,12 @@ import scipy.linalg
 
 from fastafd.blas import blas_threads
 from fastafd.data.moments import Measurement, Moments, factor_rank
+from fastafd.data.pilot import importance_sample
 from fastafd.goal import DOUBLE_NOISE, Energies, Goal, ratio
 from fastafd.grids.base import Grid
 from fastafd.linalg import EPS, unit_scale
 from fastafd.memory import blocks, check_memory
+from fastafd.problems.base import rounding
 from fastafd.system import System
 from kernels_nb.lift import add_combinations
 from kernels_nb.options import Floats
@@ -20,10 +22,12 @@ from kernels_nb.options import Floats
 Rows = Callable[[slice | np.ndarray], np.ndarray]
 """Gives some rows of a covariance matrix."""
 
+ENTRIES = 1 << 26  # of a covariance that is a formula, for one measurement
+FACTOR_VALUES = 1 << 26
 SINGLE_FIRST = 1024  # from this size on, definiteness is tried in float32, twice as fast
 
 
-def check_covariance(matrix: np.ndarray, rounding: float) -> None:
+def check_covariance(matrix: np.ndarray) -> None:
     """Refuse a matrix that is not finite, symmetric and positive semi-definite but for rounding."""
     size, diagonal = len(matrix), matrix.diagonal().astype(float)
     check_memory((2, size, size), "the test of the covariance", "use fewer nodes")
@@ -33,12 +37,12 @@ def check_covariance(matrix: np.ndarray, rounding: float) -> None:
             tile = matrix[start : start + 128, other : other + 512]
             with np.errstate(invalid="ignore"):
                 gaps = np.abs(tile - matrix[other : other + 512, start : start + 128].T)
-            if not gaps.max() <= max(1e-10, 16 * rounding) * top:
+            if not gaps.max() <= max(1e-10, 16 * rounding(matrix)) * top:
                 _refuse_entry(
                     matrix, np.add(np.unravel_index(gaps.argmax(), gaps.shape), (start, other))
                 )
     unit = unit_scale(top)
-    shift = max(1e-11, 4 * rounding) * unit * float(diagonal.clip(0).sum()) + 1e-300
+    shift = max(1e-11, 4 * rounding(matrix)) * unit * float(diagonal.clip(0).sum()) + 1e-300
     for dtype in (np.float32, np.float64) if size >= SINGLE_FIRST else (np.float64,):
         scaled = np.empty((size, size), dtype)
         with np.errstate(over="ignore"):
@@ -74,36 +78,46 @@ def _refuse_entry(matrix: np.ndarray, index: np.ndarray) -> None:
 
 
 class Covariance:
-    """The moments of a process on a grid; `rounding` is that of the covariance's entries."""
+    """The moments of a process on a grid. The covariance is a matrix, or gives rows of one."""
 
     def __init__(
-        self, grid: Grid, mean: Floats, diagonal: Floats, rows: Rows, rounding: float, goal: Goal
+        self, grid: Grid, mean: Floats, diagonal: Floats, rows: Rows | np.ndarray, goal: Goal
     ) -> None:
-        self.grid, self.rows, self.goal, self.rounding = grid, rows, goal, rounding
+        self.grid, self.goal = grid, goal
+        self.stored = isinstance(rows, np.ndarray)
+        self.rows = rows.__getitem__ if isinstance(rows, np.ndarray) else rows
+        self.rounding = rounding(rows) if isinstance(rows, np.ndarray) else EPS
         self.scale = unit_scale(max(np.abs(mean).max(), math.sqrt(np.abs(diagonal).max())))
         self.mean, self.diagonal = mean * self.scale, diagonal * self.scale * self.scale
         self.trace = float(grid.weights @ self.diagonal)
-        total = self.trace + grid.weights @ self.mean**2
-        self.noise = DOUBLE_NOISE + 2 * rounding * ratio(self.trace, total)
+        total = self.trace + float(grid.weights @ self.mean**2)
+        self.noise = DOUBLE_NOISE + 2 * self.rounding * ratio(self.trace, total)
 
-    @cached_property
-    def moments(self) -> Moments:
-        """A factor from Cholesky's method with pivots, which reads only the rows that it uses."""
-        weights, goal = self.grid.weights, self.goal
-        most = min(factor_rank(goal), len(weights))
+    def _rows(self, rows: slice | np.ndarray) -> Floats:
+        found = np.multiply(self.rows(rows), self.scale, dtype=float)
+        found *= self.scale
+        if not np.isfinite(found.sum()):
+            raise ValueError("covariance must be finite for every pair of nodes")
+        return found
+
+    def _cholesky(self, share: Callable[[int], float]) -> tuple[Floats, Floats]:
+        """Factor with pivots, reading only the rows that are used; return the diagonal left too.
+
+        It ends when at most ``share(rank)`` of the variance is left.
+        """
+        weights = self.grid.weights
+        most = min(factor_rank(self.goal), len(weights), max(FACTOR_VALUES // len(weights), 64))
         check_memory((most, len(weights)), "the covariance's factor", "use fewer terms or nodes")
         factor, left = np.empty((most, len(weights))), self.diagonal.copy()
         floor = 4 * self.rounding * self.diagonal
         rank = 0
         while rank < most:
             shares = np.where(left > floor, weights * left, 0.0)
-            # Errors that fall fast are worth following further: the rows are few.
-            if shares.sum() <= goal.target * self.trace * (0.01 if rank < 64 else 0.25):
+            if shares.sum() <= share(rank) * self.trace:
                 break
             pivot = int((shares >= (1 - 1e-9) * shares.max()).argmax())
             row = factor[rank : rank + 1]
-            np.multiply(self.rows(slice(pivot, pivot + 1)), self.scale, out=row, dtype=float)
-            row *= self.scale
+            row[:] = self._rows(slice(pivot, pivot + 1))
             add_combinations(-factor[None, :rank, pivot], factor[:rank], row)
             row /= math.sqrt(left[pivot])
             left -= row[0] ** 2
@@ -111,29 +125,54 @@ class Covariance:
             rank += 1
         if left.min() < -max(1e-6, 1e3 * self.rounding) * self.diagonal.max():
             raise indefinite(int(left.argmin()))
-        unseen = float(weights @ np.where(left > floor, left, 0.0))
-        return Moments(self.grid, self.mean, factor[:rank], unseen, self.noise)
+        return factor[:rank], np.where(left > floor, left, 0.0)
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The mean, and a factor of the covariance."""
+        # Errors that fall fast are worth following further: the rows are few.
+        factor, left = self._cholesky(lambda rank: self.goal.target * (0.01 if rank < 64 else 0.25))
+        return Moments(self.grid, self.mean, factor, float(self.grid.weights @ left), self.noise)
 
     def pilots(self) -> Iterator[Moments]:
         """Yield the moments."""
         yield self.moments
 
-    def measure(self, system: System) -> Measurement:
-        """Apply the whole covariance to the duals."""
-        grid, size = self.grid, len(system)
-        duals = np.vstack([system.duals, grid.deficits])
-        scaled = duals * self.scale
+    def _applied(self, duals: Floats) -> Floats:
+        """Return ``duals @ covariance @ duals.T``."""
+        count, scaled = len(self.grid), duals * self.scale
         second = np.zeros((len(duals),) * 2)
-        with blas_threads(2 * duals.size * len(grid)):
-            for block in blocks(len(grid), len(grid)):
+        with blas_threads(2 * duals.size * count):
+            for block in blocks(count, count):
                 second += scaled[:, block] @ (self.rows(block) @ scaled.T)
         if not np.isfinite(second).all():
             raise ValueError("covariance must be finite for every pair of nodes")
+        return second
+
+    def _estimated(self, duals: Floats) -> Floats:
+        """Return `_applied` from a factor, and from a sample of the rows of what that lacks."""
+        factor, left = self._cholesky(lambda _: 1e-3 * self.goal.target)
+        projected = factor @ duals.T
+        second, shares = projected.T @ projected, self.grid.weights * left
+        if shares.sum() > 1e-3 * (self.trace - second.trace()) and shares.any():
+            rows, chances = importance_sample([shares], max(ENTRIES // len(self.grid), 256))
+            for block in blocks(len(rows), len(self.grid)):
+                some = rows[block]
+                rest = self._rows(some) @ duals.T - factor[:, some].T @ projected
+                second += duals[:, some] / chances[block] @ rest
+        return second
+
+    def measure(self, system: System) -> Measurement:
+        """Apply the covariance to the duals."""
+        grid, size = self.grid, len(system)
+        duals = np.vstack([system.duals, grid.deficits])
+        whole = self.stored or len(grid) ** 2 <= ENTRIES
+        second = self._applied(duals) if whole else self._estimated(duals)
         second = (second + second.T) / 2
         variance = self.trace - second[size:, size:].trace()
         rest = variance - second[:size, :size].trace()
         lowest = min(rest, second.diagonal().min(initial=0.0))
-        if lowest < -max(1e-9, 100 * self.rounding) * self.trace:
+        if whole and lowest < -max(1e-9, 100 * self.rounding) * self.trace:
             raise indefinite(int(np.abs(duals[second.diagonal().argmin()]).argmax()))
         mean = self.mean[None]
         return Measurement(

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fastafd.checks import check_real, describe, real_array
+from fastafd.mapped import release_pages
 from fastafd.memory import blocks
 
 DIRECT_BLOCK = 1 << 23  # values in a block that is only a view
@@ -58,7 +59,9 @@ class Paths:
     def __init__(self, values: Any, name: str, first: int = 0) -> None:
         if type(values) is not np.ndarray:
             _refuse_masked(values, name, first)
-        if (type(values) is not np.ndarray and (is_dask(values) or is_stored(values))) or isinstance(values, np.memmap):
+        if (
+            type(values) is not np.ndarray and (is_dask(values) or is_stored(values))
+        ) or isinstance(values, np.memmap):
             check_real(values.dtype, name)
         else:
             values = real_array(values, name)
@@ -106,6 +109,7 @@ class Paths:
         """Return some paths as C-contiguous float32 or float64."""
         block = self.values[rows]
         if type(block) is not np.ndarray:
+            release_pages(self.values)
             _refuse_masked(block, self.name, self.first + (getattr(rows, "start", 0) or 0))
         return np.ascontiguousarray(block, np.float32 if self.single_precision else float)
 

@@ -14,14 +14,12 @@ from fastafd.data.moments import Data, Outcome, Stage, system_on
 from fastafd.data.pilot import stratified
 from fastafd.goal import Goal
 from fastafd.grids.base import Grid
-from fastafd.linalg import EPS
 from fastafd.problems import Problem
-from fastafd.problems.base import rounding
 from fastafd.quadrature.base import Field
 from kernels_nb.options import Floats
 
 CHECKED_NODES = 768  # a formula is tested for symmetry and definiteness on so many
-MOST_NODES = 30_000
+MOST_NODES = 200_000
 ROOMY_NODES = 4000
 NODES_PER_TERM = 6
 
@@ -96,10 +94,9 @@ class Process(Data):
                 raise ValueError(
                     f"covariance has shape {covariance.shape}, but there are {len(grid)} nodes"
                 )
-            eps = rounding(covariance)
-            check_covariance(covariance, eps)
+            check_covariance(covariance)
             diagonal = covariance.diagonal().astype(float)
-            return Covariance(grid, mean, diagonal, covariance.__getitem__, eps, goal)
+            return Covariance(grid, mean, diagonal, covariance, goal)
 
         def between(first: Floats, second: Floats) -> np.ndarray:
             shape = len(first), len(second)
@@ -107,9 +104,9 @@ class Process(Data):
 
         if checked:
             some = nodes[stratified(len(grid), CHECKED_NODES, 0)]
-            check_covariance(between(some, some), EPS)
+            check_covariance(between(some, some))
         diagonal = finite_array(_pairs(covariance, (len(grid),), nodes, nodes), "covariance")
-        return Covariance(grid, mean, diagonal, lambda rows: between(nodes[rows], nodes), EPS, goal)
+        return Covariance(grid, mean, diagonal, lambda rows: between(nodes[rows], nodes), goal)
 
     def _field(self, problem: Problem) -> Field:
         covariance = self._bound(problem)

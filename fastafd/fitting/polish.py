@@ -143,7 +143,7 @@ def polish(target: Target, selection: Selection, margin: float) -> Selection:
         return selection
     goal, enough = target.goal, target.goal.target * margin
     best = _polished(target, selection.terms, 0.0 if selection.error > enough else enough)
-    if best is None or target.error(best.energies) > 1.001 * selection.error + 1e-30:
+    if best is None or target.error(best.energies) > max(1.001 * selection.error, enough):
         return selection
     low = 0
     while (

@@ -21,7 +21,7 @@ def tail(spacing: float, reach: float, order: int) -> tuple[Floats, Floats]:
     """Return distances and weights for ``(0, reach)``, whose spacing grows from `spacing`."""
     scale = spacing * order / np.pi
     span = math.log1p(reach / scale)
-    logs, weights = panel_nodes(np.linspace(0, span, math.ceil(span / TAIL_PANEL) + 1), order)
+    logs, weights = panel_nodes(np.linspace(0, span, max(round(span / TAIL_PANEL), 1) + 1), order)
     return scale * np.expm1(logs), scale * np.exp(logs) * weights
 
 

@@ -32,7 +32,7 @@ def product_weights(axes: Sequence[Floats]) -> Floats:
 
 def widest_kernel(extents: Sequence[float]) -> float:
     """Return the largest width admitted for data that spans `extents`."""
-    return max(extents) * (2.0 if len(extents) == 1 else 0.75)
+    return max(extents) * {1: 2.0, 2: 0.75}.get(len(extents), 0.3)
 
 
 def apply_along(matrix: Floats, arrays: Floats, axis: int) -> Floats:

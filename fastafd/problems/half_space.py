@@ -38,7 +38,7 @@ class LaplaceHalfSpace(FlatProblem):
 
     @property
     def reach(self) -> float:
-        return 3e4 if self.dim == 2 else 50.0
+        return {2: 3e4, 3: 50.0}.get(self.dim, 10.0)
 
     @property
     def domain(self) -> str:

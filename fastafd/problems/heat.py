@@ -43,7 +43,7 @@ class Heat(FlatProblem):
 
     @property
     def reach(self) -> float:
-        return 16.0 if self.dim == 1 else 8.0
+        return {1: 16.0, 2: 8.0}.get(self.dim, 4.0)
 
     @property
     def domain(self) -> str:

@@ -61,8 +61,10 @@ def allowance(energies: Floats, accuracy: float) -> float:
     return Energies(float(energies[0]), float(energies[1:].sum())).allowance(accuracy)
 
 
-def refinement(level: int, order: int) -> tuple[int, int]:
+def refinement(level: int, order: int, gentle: bool = False) -> tuple[int, int]:
     """Return the parts that a panel is cut into at `level`, and the nodes in each part."""
+    if gentle:  # in three dimensions this doubles the nodes
+        return 1, round(order * 1.26**level)
     return 2 ** (level // 2), order + level % 2 * (order // 2)
 
 

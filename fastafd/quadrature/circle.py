@@ -33,12 +33,13 @@ def circle_rule(problem: "Problem", field: Field, accuracy: float, place: Place)
     frequency = band(rows, allowance(np.vecdot(rows, rows) / SURVEY_NODES, accuracy))
     if frequency > WIDEST_BAND:
         breaks = adapt(
-            lambda angles: field.rows(place(angles)),
+            lambda angles: field.rows(place(angles % (2 * np.pi))),
             np.linspace(0, 2 * np.pi, 9),
             ORDER,
             partial(allowance, accuracy=accuracy),
             MOST_PANELS,
             surveys=(16, 128),
+            periodic=True,
         )
         if len(breaks) <= MOST_PANELS or len(rows) == 1:
             return partial(_panel_grid, problem, place, breaks)

@@ -11,8 +11,8 @@ from kernels_nb.options import Floats
 Sampler = Callable[[Floats], Floats]
 """Gives ``(functions, n)`` values at n points."""
 
-# Keeps the end points off a jump or a pole that lies exactly on a break.
-INSET = 1e-9
+# A panel's end nodes lie just beyond it, to see a jump, and to miss a pole, on the break itself.
+OVERLAP = 1e-9
 
 
 def _newton_roots(series: Floats, guesses: Floats) -> Floats:
@@ -37,7 +37,7 @@ def _lobatto(order: int) -> tuple[Floats, Floats, Floats]:
     series = np.eye(1, order, order - 1)[0]
     guesses = -np.cos(np.pi * (np.arange(1, order - 1) + 0.25) / (order - 0.5))
     nodes = np.concatenate(
-        [[INSET - 1], _newton_roots(legendre.legder(series), guesses), [1 - INSET]]
+        [[-1 - OVERLAP], _newton_roots(legendre.legder(series), guesses), [1 + OVERLAP]]
     )
     weights = 2 / (order * (order - 1) * legendre.legval(nodes, series) ** 2)
     orthonormal = legendre.legvander(nodes, order - 1) * np.sqrt(np.arange(order) + 0.5)
@@ -62,11 +62,15 @@ def subdivide(breaks: Floats, parts: int) -> Floats:
     return np.append(inner.ravel(), breaks[-1])
 
 
-def _inspect(sample: Sampler, lows: Floats, highs: Floats, order: int) -> tuple[Floats, Floats]:
+def _inspect(
+    sample: Sampler, lows: Floats, highs: Floats, order: int, ends: Floats
+) -> tuple[Floats, Floats]:
     """Return each panel's energy by function, and the energy of its highest polynomials."""
     nodes, weights, top = _lobatto(order)
     halves = (highs - lows) / 2
-    values = sample((lows[:, None] + halves[:, None] * (1 + nodes)).ravel())
+    points = lows[:, None] + halves[:, None] * (1 + nodes)
+    inset = OVERLAP * halves[:, None]
+    values = sample(points.clip(ends[0] + inset, ends[1] - inset).ravel())
     values = values.reshape(len(values), len(lows), order)
     return (values**2 @ weights * halves).T, ((values @ top) ** 2).sum(axis=(0, 2)) * halves
 
@@ -78,19 +82,21 @@ def adapt(
     allowance: Callable[[Floats], float],
     most: int,
     surveys: Sequence[int] = (),
+    periodic: bool = False,
 ) -> Floats:
     """Bisect the worst panels until polynomials miss at most the allowance, or there are `most`.
 
     `allowance` takes the energies of the functions. Each of the `surveys` looks once at panels
     that many times smaller, so that a feature between the nodes of a large panel is not missed.
     """
+    ends = np.array([-np.inf, np.inf]) if periodic else breaks[[0, -1]]
     surveyed = []
     for parts in surveys:
         fine = subdivide(breaks, parts)
-        surveyed.append((fine, _inspect(sample, fine[:-1], fine[1:], order)[1]))
+        surveyed.append((fine, _inspect(sample, fine[:-1], fine[1:], order, ends)[1]))
 
     def inspect(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
-        energies, tails = _inspect(sample, lows, highs, order)
+        energies, tails = _inspect(sample, lows, highs, order, ends)
         for fine, hidden in surveyed:
             middles = (fine[:-1] + fine[1:]) / 2
             inside = (middles > lows[:, None]) & (middles < highs[:, None])

@@ -141,7 +141,7 @@ def _grid(
     widest = widest_kernel(list(box[:, 1] - box[:, 0]))
     axes = [
         Axis.with_tails(
-            axis.rule(*refinement(level, BUDGETS[dim].order)),
+            axis.rule(*refinement(level, BUDGETS[dim].order, gentle=dim == 3)),
             (low, high),
             (low, high),
             problem.reach * widest,

@@ -4,20 +4,59 @@ import copy
 import os
 import threading
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from fastafd.adapters.dispatch import native_batch
 from fastafd.blas import blas_threads
 from fastafd.checks import read_only, tolerance
 from fastafd.data.moments import Data, Stage
-from fastafd.data.paths import Paths, is_dask
+from fastafd.data.paths import COPIED_BLOCK, Paths, is_dask
 from fastafd.data.sketch import Sketch
 from fastafd.goal import Goal
 from fastafd.grids.base import Grid
 from fastafd.problems import Problem
 from fastafd.progress import progress_bar
 from kernels_nb.options import Floats
+
+WAITING_PATHS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    """A sketch, and copies of small batches that wait until they make a block worth taking."""
+
+    grid: Grid
+    sketch: Sketch
+    waiting: tuple[np.ndarray, ...] = ()
+    n_waiting: int = 0
+
+    def settled(self) -> Sketch:
+        """Return the sketch of all paths."""
+        if not self.waiting:
+            return self.sketch
+        with blas_threads():
+            return self.sketch.with_paths(Paths(np.concatenate(self.waiting), "batch"))
+
+    def with_paths(self, paths: Paths) -> "_State":
+        if is_dask(paths.values):
+            from fastafd.adapters.dask import reduce_paths
+
+            more = reduce_paths(paths, self.grid, None, self.sketch.tol, None)
+            with blas_threads():
+                return replace(self, sketch=self.sketch.merged(more))
+        enough = min(WAITING_PATHS, max(COPIED_BLOCK // paths.width, self.sketch.rank))
+        if paths.count >= enough:
+            with blas_threads(), progress_bar(None, paths.count, "reducing", "paths") as advance:
+                return replace(self, sketch=self.sketch.with_paths(paths, None, advance))
+        values = paths.read(slice(None)).copy()  # a simulation may use its array again
+        if not np.isfinite(values).all():
+            paths.refuse(values, 0)
+        waiting, count = (*self.waiting, values), self.n_waiting + paths.count
+        state = _State(self.grid, self.sketch.expecting(paths), waiting, count)
+        return state if count < enough else _State(self.grid, state.settled())
 
 
 class Accumulator(Data):
@@ -32,11 +71,6 @@ class Accumulator(Data):
         As for `Samples`. On the disc, the first batch may settle the number of nodes.
     tol : float
         The smallest `tol` that a fit will ask for.
-
-    Attributes
-    ----------
-    problem, tol
-        As given.
     """
 
     def __init__(
@@ -44,52 +78,70 @@ class Accumulator(Data):
     ) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a problem such as LaplaceDisk(), found {problem!r}")
-        self.problem, self.tol = problem, tolerance(tol)
+        self._problem, self._tol = problem, tolerance(tol)
         self._lock = threading.Lock()
-        self._weights = None if weights is None else np.array(weights)
-        self._nodes = None if nodes is None else np.array(nodes)
         # One assignment replaces the whole state, so an interrupted call changes nothing.
-        self._state: tuple[Grid, Sketch] | None = None
+        self._state: _State | None = None
         if nodes is not None:
-            self._state = self._start(len(problem.checked_nodes(nodes)[0]))
+            self._state = self._start(nodes, weights, len(problem.checked_nodes(nodes)[0]))
         elif weights is not None:
-            self._state = self._start(np.size(weights))
+            self._state = self._start(None, weights, np.size(weights))
         else:
-            self._start(1)  # refuses a problem that has no default nodes
+            self._start(None, None, 1)  # refuses a problem that has no default nodes
+        self._nodes = None if nodes is None else np.array(nodes)
+        self._weights = None if weights is None else np.array(weights)
 
-    def _start(self, width: int) -> tuple[Grid, Sketch]:
-        grid = self.problem.grid(self._nodes, self._weights, width)
-        return grid, Sketch.empty(grid, self.tol)
+    def _start(self, nodes: Any, weights: Any, width: int) -> _State:
+        grid = self._problem.grid(nodes, weights, width)
+        return _State(grid, Sketch.empty(grid, self._tol))
 
     def __getstate__(self) -> dict[str, Any]:
-        sketch = None if self._state is None else self._state[1]
-        given = {"nodes": self._nodes, "weights": self._weights, "tol": self.tol}
-        return {"problem": self.problem, **given, "sketch": sketch}
+        state = self._state
+        sketch = None if state is None else state.settled()
+        given = {"nodes": self._nodes, "weights": self._weights, "tol": self._tol}
+        return {"problem": self._problem, **given, "sketch": sketch}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         given = {name: state[name] for name in ("problem", "nodes", "weights", "tol")}
         Accumulator.__init__(self, **given)
         if state["sketch"] is not None:
-            grid = (self._state or self._start(len(state["sketch"].mean)))[0]
-            self._state = grid, state["sketch"]
+            start = self._state or self._start(None, None, len(state["sketch"].weights))
+            self._state = _State(start.grid, state["sketch"])
+
+    def __copy__(self) -> "Accumulator":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _lock=threading.Lock())
+        return twin
 
     def __repr__(self) -> str:
-        return f"Accumulator({self.problem}, n_paths={self.n_paths}, rank={self.rank}, tol={self.tol:g})"
+        return f"Accumulator({self.problem}, n_paths={self.n_paths}, tol={self.tol:g})"
+
+    @property
+    def problem(self) -> Problem:
+        """The problem on whose boundary the nodes lie."""
+        return self._problem
+
+    @property
+    def tol(self) -> float:
+        """The smallest `tol` that a fit may ask for."""
+        return self._tol
 
     @property
     def n_paths(self) -> int:
         """The number of paths taken so far."""
-        return 0 if self._state is None else self._state[1].count
+        state = self._state
+        return 0 if state is None else state.sketch.count + state.n_waiting
 
     @property
     def rank(self) -> int:
-        """The number of rows of N values that the state holds."""
-        return 0 if self._state is None else len(self._state[1].basis)
+        """The number of rows of N values in which the paths' covariance is held."""
+        state = self._state
+        return 0 if state is None else state.settled().rank
 
     @property
     def nodes(self) -> Floats | None:
         """Where a batch's values lie; None until that is known."""
-        return None if self._state is None else read_only(self._state[0].nodes)
+        return None if self._state is None else read_only(self._state.grid.nodes)
 
     def add(self, batch: Any) -> None:
         """Take more paths. A batch that is refused or interrupted changes nothing.
@@ -97,22 +149,16 @@ class Accumulator(Data):
         Parameters
         ----------
         batch : array_like, shape (n_paths, N) or (N,)
-            In memory or not.
+            In memory or not. No reference to it is kept.
         """
-        paths = Paths(batch, "batch")
+        paths = Paths(native_batch(batch, self._problem, self.nodes), "batch")
         if not paths.width:
             raise ValueError(f"batch has no nodes: its shape is {np.shape(batch)}")
-        with self._lock, blas_threads():
-            grid, sketch = self._state or self._start(paths.width)
-            paths.require_width(len(grid))
-            if is_dask(paths.values):
-                from fastafd.adapters.dask import reduce_paths
-
-                sketch = sketch.merged(reduce_paths(paths, grid, None, self.tol, None))
-            else:
-                with progress_bar(None, paths.count, "reducing", "paths") as advance:
-                    sketch = sketch.with_paths(paths, None, advance)
-            self._state = grid, sketch
+        with self._lock:
+            state = self._state or self._start(None, None, paths.width)
+            paths.require_width(len(state.grid))
+            if paths.count:
+                self._state = state.with_paths(paths)
 
     def merge(self, other: "Accumulator") -> "Accumulator":
         """Return the accumulator of the paths of both, and change neither.
@@ -125,19 +171,19 @@ class Accumulator(Data):
         Returns
         -------
         Accumulator
+            Its `tol` is the larger of those that have paths.
         """
         if not isinstance(other, Accumulator):
             raise TypeError(f"other must be an Accumulator, found {type(other).__name__}")
         self._check_problem(other.problem)
         mine, theirs = self._state, other._state
-        union = copy.copy(other if mine is None else self)
-        union.tol = max(self.tol, other.tol)
-        if mine is not None and theirs is not None:
-            for name in ("nodes", "weights"):
-                if not np.array_equal(getattr(mine[0], name), getattr(theirs[0], name)):
-                    raise ValueError(f"accumulators on different {name} cannot be merged")
-            with blas_threads():
-                union._state = mine[0], mine[1].merged(theirs[1])
+        if mine is None or theirs is None:
+            return copy.copy(self if theirs is None else other)
+        _check_same(mine.grid, theirs.grid)
+        with blas_threads():
+            sketch = mine.settled().merged(theirs.settled())
+        union = copy.copy(self)
+        union._tol, union._state = sketch.tol, _State(mine.grid, sketch)
         return union
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -180,6 +226,18 @@ class Accumulator(Data):
     def stages(self, problem: Problem, goal: Goal, progress: bool | None) -> Iterator[Stage]:
         self._check_problem(problem)
         state = self._state
-        if state is None or not state[1].count:
+        if state is None or not self.n_paths:
             raise ValueError("the accumulator has no paths: add a batch first")
-        yield state[1].stage(state[0], goal)
+        yield state.settled().stage(state.grid, goal)
+
+
+def _check_same(first: Grid, second: Grid) -> None:
+    """Refuse grids that differ by more than two machines do in computing the same."""
+    size = np.ptp(first.nodes)
+    if len(first) != len(second) or np.abs(first.nodes - second.nodes).max() > 1e-13 * size:
+        raise ValueError(
+            f"accumulators on different nodes cannot be merged: these have {len(first)} and "
+            f"{len(second)}, which must be equal and in the same order"
+        )
+    if not np.allclose(first.weights, second.weights, rtol=1e-10, atol=0):
+        raise ValueError("accumulators with different weights cannot be merged")

@@ -8,69 +8,71 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastafd.data.cover import Cover
+from fastafd.data.cover import FEW_ROWS, Block, cover, extended, outside
 from fastafd.data.moments import Measurement, Moments, Outcome, Stage, system_on
-from fastafd.data.paths import Paths
+from fastafd.data.paths import COPIED_BLOCK, Paths
+from fastafd.data.reservoir import Reservoir
+from fastafd.data.running_mean import RunningMean
+from fastafd.data.scatter import MOST_ROWS, Scatter
 from fastafd.goal import DOUBLE_NOISE, SINGLE_NOISE, Energies, Goal
 from fastafd.grids.base import Grid
-from fastafd.linalg import EPS, compress, energy, square_root, unit_scale
+from fastafd.linalg import energy, unit_scale
+from fastafd.memory import blocks
 from fastafd.system import System
 from kernels_nb.options import Floats
-from kernels_nb.products import read_paths
 
 if TYPE_CHECKING:
     from fastafd.fitting.greedy import Selection
 
-DROPPED_SHARE = 1e-5
-"""The part of `tol` that may be dropped. It enters an error through its square root."""
+# The parts of `tol` that may be dropped in the two ways of a `Scatter`, and how many times
+# larger an error must be than each to be true within 4%.
+LOST_SHARE, LOST_BLUR = 1e-5, 2500.0
+TRIMMED_SHARE, TRIMMED_BLUR = 1e-2, 10.0
 
-BLUR = 2500.0  # an error this many times what was dropped is still true to 4%
-KEPT_PATHS = 1024
 NO_SCALE = 2.0**1020
+NO_MASS = 1e-200  # of probabilities that sum to 1
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """An exact mean, and the scatter of the paths within a basis that grows when it must.
+    """The mean of paths, their scatter about it, and a sample of them.
 
     Attributes
     ----------
     weights : ndarray
-        The quadrature, in which the rows of `basis` are orthonormal.
-    budget : float
-        The share of the scatter that may be dropped.
-    count, mass
-        The number of paths, and the sum of their probabilities.
+        The quadrature. The scatter is that of values times the roots of these.
     scale : float
         The power of two by which all values are multiplied.
-    lost : float
-        The energy of the paths outside the basis.
-    trimmed : float
-        The energy of whole directions of the scatter that merges left out.
-    kept, keys : ndarray
-        A random sample of the paths less the mean, in the basis, and the keys that chose it.
+    noise : float
+        The share of the mean square that is rounding.
     """
 
     weights: Floats
-    budget: float
+    tol: float
     count: int
-    mass: float
     scale: float
     noise: float
-    mean: Floats
-    basis: Floats
-    scatter: Floats
-    lost: float
-    trimmed: float
-    kept: Floats
-    keys: Floats
+    mean: RunningMean
+    scatter: Scatter
+    kept: Reservoir
 
     @classmethod
     def empty(cls, grid: Grid, tol: float) -> "Sketch":
         """Return the sketch of no paths."""
-        none, width = np.zeros((0, 0)), len(grid)
-        start = np.zeros(width), np.zeros((0, width)), none, 0.0, 0.0, none, np.zeros(0)
-        return cls(grid.weights, DROPPED_SHARE * tol, 0, 0.0, NO_SCALE, DOUBLE_NOISE, *start)
+        mean = RunningMean(0.0, np.zeros(len(grid)), np.zeros(len(grid)))
+        kept = Reservoir(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+        scatter = Scatter.empty(len(grid))
+        return cls(grid.weights, tol, 0, NO_SCALE, DOUBLE_NOISE, mean, scatter, kept)
+
+    @property
+    def rank(self) -> int:
+        """The number of rows in the basis."""
+        return len(self.scatter.basis)
+
+    def expecting(self, paths: Paths) -> "Sketch":
+        """Return the sketch with the rounding of `paths` noted."""
+        coarser = paths.single_precision and paths.count and self.noise < SINGLE_NOISE
+        return replace(self, noise=SINGLE_NOISE) if coarser else self
 
     def with_paths(
         self,
@@ -79,16 +81,46 @@ class Sketch:
         advance: Callable[[int], object] = int,
     ) -> "Sketch":
         """Return the sketch with `paths` added; `masses` gives the probabilities of a block."""
-        sketch = replace(self, noise=SINGLE_NOISE) if paths.single_precision else self
-        for span in paths.spans(copied=len(self.basis) == 0 or len(self.basis) > 64):
-            block = paths.read(span)
-            shares = np.ones(len(block)) if masses is None else masses(span)
-            added = sketch._with_block(block, shares, block[:: max(len(block) // 8, 1)])
-            if added is None and np.isfinite(block).all():
-                added = sketch._with_block(block, shares, block)
-            sketch = added or paths.refuse(block, span.start)
-            advance(len(block))
+        sketch, start = self.expecting(paths), 0
+        while start < paths.count:
+            step = next(paths.spans(copied=not 0 < sketch.rank <= FEW_ROWS)).stop
+            # With fewer paths than rows in the basis, a block would cost more than its paths.
+            least = max(min(sketch.rank, MOST_ROWS), 1)
+            span = slice(start, min(start + step * math.ceil(least / step), paths.count))
+            values = paths.read(span)
+            shares = np.ones(len(values)) if masses is None else masses(span)
+            added = sketch._with_values(values, shares, paths.first + start)
+            if added is None:
+                paths.refuse(values, start)
+            sketch, start = replace(added, count=sketch.count + len(values)), span.stop
+            advance(len(values))
         return sketch
+
+    def _with_values(self, values: np.ndarray, masses: Floats, first: int) -> "Sketch | None":
+        """Add the paths from number `first` on; return None if a value is not finite."""
+        if masses.min() <= NO_MASS or not self.weights.all():
+            # What does not count may hold fill values, which must not set the scale.
+            if not np.isfinite(values).all():
+                return None
+            values, masses = values[masses > NO_MASS] * (self.weights > 0), masses[masses > NO_MASS]
+            if not len(values):
+                return self
+        # From the data itself: sketches on different machines must not draw the same numbers.
+        rng = np.random.default_rng(
+            [self.count, first, zlib.crc32(values[0]), zlib.crc32(values[-1])]
+        )
+        for typical in (values[:: max(len(values) // 8, 1)], values):
+            largest = float(np.abs(typical).max())
+            if not math.isfinite(largest):
+                break
+            old = self._rescaled(unit_scale(largest)) if largest else self
+            shift = old.mean.high
+            if not old.mean.mass:
+                shift = np.multiply(typical, old.scale, dtype=float).mean(axis=0)
+            added = old._with_block(Block(values, masses, self.weights, old.scale, shift), rng)
+            if added is not None:
+                return added
+        return None
 
     def _rescaled(self, scale: float) -> "Sketch":
         if scale >= self.scale:
@@ -97,128 +129,153 @@ class Sketch:
         return replace(
             self,
             scale=scale,
-            mean=self.mean * ratio,
-            scatter=self.scatter * ratio * ratio,
-            lost=self.lost * ratio * ratio,
-            trimmed=self.trimmed * ratio * ratio,
-            kept=self.kept * ratio,
+            mean=self.mean.scaled(ratio),
+            scatter=self.scatter.scaled(ratio),
+            kept=replace(self.kept, rows=self.kept.rows * ratio),
         )
 
     def _with_block(
-        self, block: np.ndarray, masses: Floats, typical: np.ndarray
+        self, block: Block, rng: np.random.Generator, tries: int = 3
     ) -> "Sketch | None":
-        """Add paths of the size of `typical`; return None if some are far larger or not finite."""
-        largest = float(np.abs(typical).max())
-        if not math.isfinite(largest):
+        """Add a block; return None if it cannot be read at its scale."""
+        read = block.read(self.scatter.basis)
+        if read is None:
             return None
-        old = self._rescaled(unit_scale(largest)) if largest else self
-        shift = np.multiply(typical, old.scale, dtype=float).mean(axis=0)
-        duals = old.basis * old.weights
-        products, energies, total = read_paths(block, old.scale, shift, old.weights, masses, duals)
-        if not energies.max() < 1e150 * old.weights.sum():
+        coordinates, energies, offset = read
+        mean = RunningMean(float(block.masses.sum()), block.shift, offset)
+        gap = mean.gap(self.mean) * block.roots * math.sqrt(mean.between(self.mean))
+        about_shift = float(block.masses @ energies)
+        within = max(about_shift - mean.mass * energy(offset * block.roots), 0.0)
+        total = self.scatter.total + within + energy(gap)
+        if about_shift > 4 * total and tries:  # so far from the mean, the shift costs digits
+            return self._with_block(replace(block, shift=block.shift + offset), rng, tries - 1)
+
+        allowance = max(LOST_SHARE * self.tol * total - self.scatter.lost, 0.0)
+        allowance += DOUBLE_NOISE * (about_shift + energy(gap))
+        keys = (1 - rng.random(len(energies))) / block.masses
+        chosen = self.kept.entrants(keys)
+        held = self._held(block, coordinates, energies, offset, gap, allowance)
+        if held is None:
+            scatter = self._trimmed(block, mean, gap, rng)
+            kept = self._kept_in(scatter)
+            rows = scatter.coordinates(block.rows(chosen) - offset * block.roots)
+        else:
+            scatter, kept, rows = held[0], self.kept, held[1][chosen]
+        entrants = Reservoir(keys[chosen], block.masses[chosen], rows)
+        return self._joined(scatter, kept, mean, entrants)
+
+    def _held(
+        self,
+        block: Block,
+        coordinates: Floats,
+        energies: Floats,
+        offset: Floats,
+        gap: Floats,
+        allowance: float,
+    ) -> tuple[Scatter, Floats] | None:
+        """Return the scatter and the block's coordinates about its mean, if one read serves."""
+        covered = cover(block, self.scatter.basis, coordinates, energies, 0.8 * allowance)
+        if covered is None:
             return None
-        mass = float(masses.sum())
-        if not mass:
-            return replace(old, count=old.count + len(block))
-        offset = total / mass
-        gap = shift + offset - old.mean
-        between = old.mass * mass / (old.mass + mass)
-        within = max(masses @ energies - mass * (old.weights @ offset**2), 0.0)
-        scatter = old.scatter.trace() + within + between * (old.weights @ gap**2)
-        rounding = DOUBLE_NOISE * (mass * (old.weights @ shift**2) + within)
-        allowance = max(old.budget * scatter - old.lost, 0.0) + rounding
+        basis, coordinates, lost = covered
+        if len(basis) < len(gap) and energy(outside(gap, basis)) > allowance - lost:
+            larger = extended(basis, gap[None], 0.0, 1)
+            if larger is None:
+                return None
+            basis, coordinates = larger, np.pad(coordinates, ((0, 0), (0, 1)))
+            shared = len(basis) - 1
+        else:
+            shared = len(basis)
+        coordinates[:, :shared] -= basis[:shared] @ (offset * block.roots)
+        weighted = np.empty((len(coordinates) + 1, len(basis)))
+        np.multiply(coordinates, np.sqrt(block.masses)[:, None], out=weighted[:-1])
+        weighted[-1] = basis @ gap
+        lost += energy(gap - weighted[-1] @ basis)
+        return self.scatter.with_coordinates(basis, weighted, lost), coordinates
 
-        cover = Cover(old.weights, old.basis)
-        products, lost = cover.paths(block, old.scale, shift, masses, products, energies, allowance)
-        products -= cover.coordinates(offset)
-        if between:
-            lost += between * cover.row(gap, max(allowance - lost, rounding) / between)
-        products = _widened(products, len(cover.basis))
-        # Keys from the data itself: accumulators on different machines must not share them.
-        rng = np.random.default_rng([old.count, zlib.crc32(block[0]), zlib.crc32(block[-1])])
-        keys = rng.standard_exponential(len(block)) / np.maximum(masses, 1e-300)
-        part = replace(
-            old,
-            count=len(block),
-            mass=mass,
-            mean=shift + offset,
-            basis=cover.basis,
-            scatter=products.T @ (products * masses[:, None]),
-            lost=lost,
-            trimmed=0.0,
-            kept=products,
-            keys=keys,
-        )
-        return part._pooled(old)
+    def _trimmed(
+        self, block: Block, mean: RunningMean, gap: Floats, rng: np.random.Generator
+    ) -> Scatter:
+        """Return the scatter with the block's rows decomposed, a piece at a time."""
+        scatter, (count, width) = self.scatter, block.values.shape
+        square = mean.mass * energy(mean.high * block.roots) + self._mean_energy()
+        size = max(COPIED_BLOCK // width, self.rank, 1)
+        for span in blocks(count, 1, math.ceil(count / max(round(count / size), 1))):
+            rows = block.rows(span)
+            rows -= mean.low * block.roots
+            rows *= np.sqrt(block.masses[span])[:, None]
+            if span.stop == count:
+                rows = np.vstack([rows, gap])
+            scatter = self._with_rows(scatter, rows, square * span.stop / count, rng)
+        return scatter
 
-    def _pooled(self, other: "Sketch") -> "Sketch":
-        """Join a sketch whose basis begins this one's, which holds the gap between the means."""
-        mass, gap = self.mass + other.mass, self.mean - other.mean
-        between = (self.basis * self.weights) @ gap
-        scatter = self.scatter + np.outer(between, between * (self.mass * other.mass / mass))
-        scatter[: len(other.basis), : len(other.basis)] += other.scatter
-        keys = np.concatenate([other.keys, self.keys])
-        chosen = np.arange(len(keys))
-        if len(keys) > KEPT_PATHS:
-            chosen = np.sort(np.argpartition(keys, KEPT_PATHS)[:KEPT_PATHS])
-        split = np.searchsorted(chosen, len(other.keys))
-        earlier = _widened(other.kept[chosen[:split]], len(self.basis))
-        later = self.kept[chosen[split:] - len(other.keys)]
-        return replace(
-            self,
-            count=self.count + other.count,
-            mass=mass,
-            noise=max(self.noise, other.noise),
-            mean=other.mean + gap * (self.mass / mass),
-            scatter=scatter,
-            lost=self.lost + other.lost,
-            trimmed=self.trimmed + other.trimmed,
-            kept=np.vstack(
-                [earlier - between * (self.mass / mass), later + between * (other.mass / mass)]
-            ),
-            keys=keys[chosen],
-        )
+    def _mean_energy(self) -> float:
+        return self.mean.mass * float(self.weights @ self.mean.high**2)
+
+    def _with_rows(
+        self, scatter: Scatter, rows: Floats, mean_energy: float, rng: np.random.Generator
+    ) -> Scatter:
+        """Add `rows` to `scatter`, and trim half of what may still be trimmed."""
+        total = scatter.total + energy(rows)
+        budget = TRIMMED_SHARE * self.tol * total + self.noise * (mean_energy + total)
+        allowance = max((budget - scatter.trimmed) / 2, DOUBLE_NOISE * total)
+        return scatter.with_rows(rows, allowance, rng)
+
+    def _joined(
+        self, scatter: Scatter, kept: Reservoir, mean: RunningMean, others: Reservoir
+    ) -> "Sketch":
+        """Join paths that have this `mean`. `scatter` and the two samples are in one basis."""
+        union = self.mean.joined(mean)
+        gap = scatter.basis @ (mean.gap(self.mean) * np.sqrt(self.weights))
+        kept = kept.moved(-gap * (mean.mass / union.mass))
+        others = others.moved(gap * (self.mean.mass / union.mass))
+        return replace(self, mean=union, scatter=scatter, kept=kept.joined(others))
 
     def merged(self, other: "Sketch") -> "Sketch":
         """Return the sketch of the paths of both."""
-        if not (self.mass and other.mass):
-            return replace(self if self.mass else other, count=self.count + other.count)
+        count = self.count + other.count
+        if not (self.mean.mass and other.mean.mass):
+            return replace(other if other.mean.mass else self, count=count)
         first, second = self._rescaled(other.scale), other._rescaled(self.scale)
-        roots, budget = np.sqrt(self.weights), min(self.budget, other.budget)
-        between = math.sqrt(first.mass * second.mass / (first.mass + second.mass))
-        factors = [first._factor(), second._factor(), between * (first.mean - second.mean)]
-        vectors = np.vstack(factors) * roots
-        rounding = DOUBLE_NOISE * (first.mass + second.mass) * energy(first.mean * roots)
-        kept = compress(vectors, budget * energy(vectors) / 8 + rounding)
-        # The scatter is projected from the left, which keeps what is left out positive.
-        units, upper = np.linalg.qr(kept.T)
-        basis = np.ascontiguousarray(units.T) / np.where(roots > 0, roots, np.inf)
-        first, second = (
-            replace(
-                part,
-                basis=basis,
-                scatter=np.zeros((len(basis),) * 2),
-                kept=part.kept @ (part.basis * roots @ units),
-            )
-            for part in (first, second)
+        tol, noise = max(self.tol, other.tol), max(self.noise, other.noise)
+        if second.rank > first.rank:  # a whole scatter takes the other as it is
+            first, second = second, first
+        first, more = replace(first, tol=tol, noise=noise, count=count), second.scatter
+        gap = second.mean.gap(first.mean) * np.sqrt(self.weights * second.mean.between(first.mean))
+        keys = np.concatenate([first.kept.keys, second.kept.keys])
+        scatter = first._with_rows(
+            first.scatter.with_losses(more.lost, more.trimmed, more.probes),
+            np.vstack([more.factor(), gap]),
+            first._mean_energy() + second._mean_energy(),
+            np.random.default_rng([count, zlib.crc32(keys.data)]),
         )
-        union = first._pooled(second)
-        missing = energy(vectors) - energy(kept)
-        trimmed = union.trimmed + (missing if missing > 8 * EPS * energy(vectors) else 0.0)
-        return replace(union, budget=budget, scatter=upper @ upper.T, trimmed=trimmed)
+        return first._joined(
+            scatter, first._kept_in(scatter), second.mean, second._kept_in(scatter)
+        )
 
-    def _factor(self) -> Floats:
-        return square_root(self.scatter) @ self.basis
+    def _kept_in(self, scatter: Scatter) -> Reservoir:
+        """Return the sample in the basis of `scatter`."""
+        if self.scatter.whole and scatter.whole:
+            return self.kept
+        return self.kept.turned(scatter.coordinates(self.scatter.basis))
+
+    def _values(self, rows: Floats) -> Floats:
+        """Turn rows of the scatter into values on the nodes."""
+        return rows / np.sqrt(np.where(self.weights > 0, self.weights, np.inf))
 
     def moments(self, grid: Grid) -> Moments:
         """Return the moments of the paths."""
-        unseen = (self.lost + self.trimmed) / self.mass
-        blur = (BLUR * self.lost + 30 * self.trimmed) / self.mass
-        factor = self._factor() / math.sqrt(self.mass)
-        return Moments(grid, self.mean, factor, unseen, self.noise, blur)
+        scatter, mass = self.scatter, self.mean.mass
+        # What is trimmed beyond the share of tol is spread over so many directions that the
+        # probes measure it well.
+        few = min(scatter.trimmed, TRIMMED_SHARE * self.tol * scatter.total)
+        blur = LOST_BLUR * scatter.lost + max(TRIMMED_BLUR * few, scatter.trimmed)
+        factor = self._values(scatter.factor()) / math.sqrt(mass)
+        unseen = (scatter.lost + scatter.trimmed) / mass
+        return Moments(grid, self.mean.high, factor, unseen, self.noise, blur / mass)
 
     def stage(self, grid: Grid, goal: Goal) -> Stage:
-        """Return the stage of a fit in which all that was dropped counts as error."""
+        """Return the stage of a fit in which what was dropped counts as error."""
         moments = self.moments(grid)
 
         def measure(selection: "Selection") -> Outcome:
@@ -228,22 +285,20 @@ class Sketch:
         return Stage(moments.compressed(goal), measure)
 
     def _measure(self, system: System, moments: Moments) -> Measurement:
-        rest = system.rests(moments.factor).sum() + self.trimmed / self.mass
-        rest = (math.sqrt(rest) + math.sqrt(self.lost / self.mass)) ** 2
-        mean, factor = system.duals @ self.mean, moments.factor @ system.duals.T
+        # The selection has not seen the probes, so it cannot have fitted their chance.
+        stand_ins = self._values(self.scatter.stand_ins()) / math.sqrt(self.mean.mass)
+        factor, lost = np.vstack([moments.factor, stand_ins]), self.scatter.lost / self.mean.mass
+        variance = float(system.grid.energies(factor).sum()) + lost
+        rest = min(float(system.rests(factor).sum()) + lost, variance)
+        mean, coefficients = system.duals @ moments.mean, factor @ system.duals.T
+        rows, masses = self.kept.sample()
         return Measurement(
             self.scale,
             mean,
-            factor.T @ factor,
-            moments.energies,
-            Energies(float(system.rests(self.mean[None])[0]), min(rest, moments.energies.variance)),
+            coefficients.T @ coefficients,
+            Energies(moments.energies.mean, variance),
+            Energies(float(system.rests(moments.mean[None])[0]), rest),
             self.noise,
-            mean + self.kept @ (self.basis @ system.duals.T),
-            np.full(len(self.kept), 1 / len(self.kept)),
+            mean + rows @ (self._values(self.scatter.basis) @ system.duals.T),
+            masses,
         )
-
-
-def _widened(rows: Floats, width: int) -> Floats:
-    if rows.shape[1] == width:
-        return rows
-    return np.hstack([rows, np.zeros((len(rows), width - rows.shape[1]))])

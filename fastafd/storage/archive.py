@@ -4,31 +4,40 @@ import dataclasses
 import json
 import math
 import os
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import IO, Any, cast
 
 import numpy as np
 
 from fastafd.atomic import atomic_write
 from fastafd.memory import machine_memory
 from fastafd.problems import PROBLEMS, Problem
+from kernels_nb.options import Floats
 
 FORMAT_VERSION = 1
-DEFLATE_RATIO = 1100  # no deflated stream unpacks to more than this many times its size
+LONGEST_TEXT = 1 << 20  # bytes of a header
+# No stream unpacks to more than this many times its size.
+RATIOS = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1100}
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError)
+
+Shape = tuple[int | None, ...]
 
 
 def write_archive(
     path: str | os.PathLike[str], problem: Problem, header: dict[str, Any], arrays: dict[str, Any]
 ) -> None:
     """Write `header` and those `arrays` that are not None."""
+    if type(problem) not in PROBLEMS:
+        raise TypeError(f"only fastafd's own problems can be saved, not {problem}: use pickle")
     described = {"name": type(problem).__name__, **dataclasses.asdict(problem)}  # type: ignore[call-overload]
-    text = json.dumps({"format": "fastafd", "problem": described, **header})
     present = {name: array for name, array in arrays.items() if array is not None}
+    text = json.dumps({"format": "fastafd", "problem": described, **header, "arrays": [*present]})
     with atomic_write(path) as file:
-        np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, header=text, **present)
+        np.savez(file, format_version=FORMAT_VERSION, header=text, **present)
 
 
 class Archive:
@@ -36,28 +45,29 @@ class Archive:
 
     def __init__(self, zipped: zipfile.ZipFile, name: str, size: int) -> None:
         self.zipped, self.name, self.size = zipped, name, size
-        if not self.has("format_version"):
+        self.header = self._header()
+        for member in self.field("arrays", list):
+            if not self.has(member):
+                raise self.damaged(f"the array {member} is missing")
+
+    def _header(self) -> dict[str, Any]:
+        """Return the header of a file that is ours and not newer."""
+        version, header = 0, None
+        with suppress(ValueError, RecursionError):
+            version = int(self._read("format_version", (), "iu"))
+            header = json.loads(str(self._read("header", (), "U")))
+        ours = isinstance(header, dict) and header.get("format") == "fastafd"
+        if not ours or version < 1:
             raise ValueError(
-                f"{name} is not a fastafd file: it is a foreign archive without a format version"
+                f"{self.name} is not a fastafd file: it is a foreign archive, without fastafd's "
+                "format version and header"
             )
-        version = int(self._read("format_version", (), "iu"))
         if version > FORMAT_VERSION:
             raise ValueError(
-                f"{name} has format version {version}, which is newer than this fastafd reads "
+                f"{self.name} has format version {version}, which is newer than this fastafd reads "
                 f"({FORMAT_VERSION}): upgrade fastafd"
             )
-        try:
-            self.header = (
-                json.loads(str(self._read("header", (), "U"))) if self.has("header") else None
-            )
-        except (json.JSONDecodeError, RecursionError):
-            self.header = None
-        if (
-            version < 1
-            or not isinstance(self.header, dict)
-            or self.header.get("format") != "fastafd"
-        ):
-            raise ValueError(f"{name} is not a fastafd file: its header is foreign or missing")
+        return cast(dict[str, Any], header)
 
     def damaged(self, how: str) -> ValueError:
         """Return the error for a file that is ours but not whole."""
@@ -68,74 +78,102 @@ class Archive:
         return f"{name}.npy" in self.zipped.namelist()
 
     def field(self, name: str, kind: type) -> Any:
-        """Return an entry of the header."""
-        value = self.header.get(name)  # type: ignore[union-attr]
-        if type(value) is not kind or (kind in (int, float) and not 0 <= value < math.inf):
-            raise self.damaged(f"its header has {name} = {value!r}")
-        return value
+        """Return an entry of the header; a number is finite and not negative."""
+        value = self.header.get(name)
+        fits = type(value) is kind or (kind is float and type(value) is int)
+        if not fits or (kind in (int, float) and not 0 <= value < 1e308):  # type: ignore[operator]
+            raise self.damaged(f"its header has {name} = {value!r:.80}")
+        return kind(value)
+
+    def tol(self) -> float:
+        """Return the tolerance."""
+        if not 0 < self.field("tol", float) < 1:
+            raise self.damaged("its tol is not between 0 and 1")
+        return float(self.field("tol", float))
+
+    def scale(self) -> float:
+        """Return the factor by which the saved values were multiplied."""
+        if not self.field("scale", float):
+            raise self.damaged("its scale is zero")
+        return float(self.field("scale", float))
 
     def problem(self) -> Problem:
         """Return the problem that the header describes."""
-        described = dict(self.field("problem", dict))
+        described = self.field("problem", dict)
         classes: dict[str, Any] = {item.__name__: item for item in PROBLEMS}
         try:
             return classes[described.pop("name")](**described)
-        except (KeyError, TypeError, ValueError) as error:
-            raise self.damaged(f"its problem is {self.field('problem', dict)}") from error
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            raise self.damaged(f"its problem is {self.header['problem']!r:.200}") from error
 
     def array(self, name: str, *shape: int | None, whole: bool = False) -> np.ndarray:
         """Return a finite array of this `shape`, in which None stands for any length."""
         array = self._read(name, shape, "iu" if whole else "f")
         if not np.isfinite(array).all():
             raise self.damaged(f"{name} is not finite")
-        return np.ascontiguousarray(array, np.int64 if whole else float).reshape(array.shape)
+        return np.ascontiguousarray(array, np.int64 if whole else float)
 
-    def _read(self, name: str, shape: tuple[int | None, ...], kinds: str) -> np.ndarray:
+    def weights(self, name: str, count: int | None) -> Floats:
+        """Return `count` numbers that are not negative, and not all zero."""
+        weights = self.array(name, count)
+        if not weights.any() or weights.min() < 0:
+            raise self.damaged(f"{name} are negative or all zero")
+        return weights
+
+    def _read(self, name: str, shape: Shape, kinds: str) -> np.ndarray:
         if not self.has(name):
             raise self.damaged(f"the array {name} is missing")
         info = self.zipped.getinfo(f"{name}.npy")
+        if info.compress_type not in RATIOS:
+            raise self.damaged(f"{name} is neither stored nor deflated")
         with self.zipped.open(info) as member:
-            try:
-                old = np.lib.format.read_magic(member) == (1, 0)
-                read = (
-                    np.lib.format.read_array_header_1_0
-                    if old
-                    else np.lib.format.read_array_header_2_0
-                )
-                found, _, dtype = read(member)
-            except ValueError as error:
-                raise self.damaged(f"{name} is no NumPy array") from error
+            found, dtype = self._layout(name, member)
             claimed = math.prod(found) * dtype.itemsize
-            ratio = 1 if info.compress_type == zipfile.ZIP_STORED else DEFLATE_RATIO
-            held = min(info.file_size, ratio * min(info.compress_size, self.size))
-            if not 0 <= claimed <= min(held, machine_memory()) or max(found, default=0) > 1 << 40:
+            held = RATIOS[info.compress_type] * min(info.compress_size, self.size)
+            most = min(info.file_size, held, machine_memory() if found else LONGEST_TEXT)
+            if claimed > most or not all(0 <= length < 1 << 31 for length in found):
                 raise self.damaged(
                     f"{name} claims the absurd size {found}, more than the file or the memory holds"
                 )
             fits = len(found) == len(shape) and all(
                 wanted in (None, length) for wanted, length in zip(shape, found, strict=True)
             )
-            if not fits or dtype.kind not in kinds:
+            # Only a member that is read to its end has its checksum compared.
+            if not fits or dtype.kind not in kinds or member.tell() + claimed != info.file_size:
                 raise self.damaged(f"{name} has shape {found} and dtype {dtype}")
             member.seek(0)
-            return np.lib.format.read_array(member, allow_pickle=False)
+            try:
+                return np.lib.format.read_array(member, allow_pickle=False)
+            except ValueError as error:
+                raise self.damaged(f"{name} ends early") from error
+
+    def _layout(self, name: str, member: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+        """Return the shape and dtype that a member claims."""
+        try:
+            # Later versions of .npy exist for headers of gigabytes, which no array here needs.
+            if np.lib.format.read_magic(member) == (1, 0):
+                shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+                return shape, dtype
+        except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
+            pass
+        raise self.damaged(f"{name} is no NumPy array")
 
 
 @contextmanager
 def open_archive(path: str | os.PathLike[str]) -> Iterator[Archive]:
     """Open a file, and say what is wrong with one that cannot be read."""
-    name = os.fspath(path)
+    name = os.fsdecode(path)
     with open(path, "rb") as file:
         if not b"PK\x03\x04".startswith(file.read(4)):
             raise ValueError(f"{name} is not a fastafd file: it is foreign, and no .npz archive")
         try:
             zipped = zipfile.ZipFile(file)
-        except (zipfile.BadZipFile, OSError, NotImplementedError, ValueError) as error:
+        except (*_ZIP_ERRORS, ValueError) as error:
             raise ValueError(
                 f"{name} is cut short (truncated) or damaged: its index is missing"
             ) from error
         try:
             with zipped:
                 yield Archive(zipped, name, os.fstat(file.fileno()).st_size)
-        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        except _ZIP_ERRORS as error:
             raise ValueError(f"{name} is damaged (corrupt): {error}") from error

@@ -2,6 +2,8 @@
 
 import os
 
+import numpy as np
+
 from fastafd.data.moments import Measurement
 from fastafd.goal import Energies
 from fastafd.projection import Projection
@@ -9,7 +11,7 @@ from fastafd.solution import Solution
 from fastafd.storage.archive import Archive, write_archive
 from fastafd.terms import Terms
 
-HIGHEST_ORDER = 1 << 20
+HIGHEST_ORDER = 1 << 12  # beyond the number of terms
 
 
 def save_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -49,36 +51,40 @@ def load_solution(archive: Archive) -> Solution:
     orders = archive.array("orders", None, whole=True)
     size = len(orders)
     centers = archive.array("centers", size, problem.point_dim)
-    nodes = archive.array("nodes", None, *problem.node_shape)
+    weights = archive.weights("weights", None)
+    nodes = archive.array("nodes", len(weights), *problem.node_shape)
     whole, rest = archive.array("energies", 2, 2).tolist()
     draws = archive.array("draws", None, size) if archive.has("draws") else None
-    scale = archive.field("scale", float)
-    if not 0 <= orders.min(initial=0) <= orders.max(initial=0) <= HIGHEST_ORDER:
+    masses = None if draws is None else archive.weights("masses", len(draws))
+    if not 0 <= orders.min(initial=0) <= orders.max(initial=0) <= size + HIGHEST_ORDER:
         raise archive.damaged("an order is negative or absurd")
-    if not (problem.split(centers)[1] > 0).all() or min(whole + rest) < 0 or not scale:
-        raise archive.damaged("a centre, an energy or the scale is out of range")
+    with np.errstate(all="ignore"):
+        if not (problem.split(centers)[1] > 0).all() or min(whole + rest) < 0:
+            raise archive.damaged("a centre or an energy is out of range")
+    if masses is not None and abs(masses.sum() - 1) > 1e-9:
+        raise archive.damaged("its masses do not sum to 1")
     return Solution(
         problem=problem,
         terms=Terms(centers, archive.array("directions", *centers.shape), orders),
         mixing=archive.array("mixing", size, size),
         projection=Projection(
             nodes,
-            archive.array("weights", len(nodes)),
+            weights,
             archive.array("deficits", None, len(nodes)),
             archive.field("slack", float),
             archive.array("projector", size, len(nodes)),
         ),
         measurement=Measurement(
-            scale,
+            archive.scale(),
             archive.array("mean", size),
             archive.array("covariance", size, size),
             Energies(*whole),
             Energies(*rest),
             archive.field("noise", float),
             draws,
-            None if draws is None else archive.array("masses", len(draws)),
+            masses,
         ),
-        tol=archive.field("tol", float),
+        tol=archive.tol(),
         method=archive.field("method", str),
         converged=archive.field("converged", bool),
         stop_reason=archive.field("stop_reason", str),

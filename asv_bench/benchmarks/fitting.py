@@ -37,7 +37,7 @@ class _SamplesFit:
 class Size(_SamplesFit):
     """Example 1 by paths and nodes."""
 
-    params = [[1_000, 10_000, 100_000], [256, 1024]]
+    params = [[1_000, 100_000], [256, 1024]]
     param_names = ["paths", "nodes"]
 
     def setup(self, n_paths: int, n_nodes: int) -> None:

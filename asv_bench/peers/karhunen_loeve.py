@@ -31,10 +31,10 @@ def randomized(
 
 
 def randomized_statistics(
-    paths: np.ndarray, lift: np.ndarray, rank: int
+    paths: np.ndarray, lift: np.ndarray, rank: int, iterations: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the mean and std from a randomized SVD with no power iteration."""
-    coefficients, modes = randomized(paths, rank)
+    """Give the mean and std from a randomized SVD with a number of power iterations."""
+    coefficients, modes = randomized(paths, rank, iterations=iterations)
     return from_coefficients(coefficients, modes @ lift)
 
 

@@ -45,7 +45,10 @@ def fourier_product(paths: np.ndarray, points: np.ndarray, harmonics: Iterable[i
         yield f"{count} harmonics", partial(run, *matrices)
 
 
-def randomized_svd(paths: np.ndarray, lift: np.ndarray, ranks: Iterable[int]) -> Ladder:
-    """Find modes with no power iteration, and lift them by quadrature."""
+def randomized_svd(
+    paths: np.ndarray, lift: np.ndarray, ranks: Iterable[int], iterations: int = 0
+) -> Ladder:
+    """Find modes from the paths, and lift them by quadrature."""
     for rank in ranks:
-        yield f"rank {rank}", partial(karhunen_loeve.randomized_statistics, paths, lift, rank)
+        call = partial(karhunen_loeve.randomized_statistics, paths, lift, rank, iterations)
+        yield f"rank {rank}, `n_iter={iterations}`", call

@@ -22,7 +22,7 @@ def target_rows(name: str, result: Result) -> list[list[str]]:
     return [
         [
             f"`{name}`",
-            target.name,
+            _short_exponents(target.name),
             _quantity(target.value, target),
             f"{'≥' if target.at_least else '≤'} {_quantity(target.bound, target)}",
             "yes" if target.met else "**no**",

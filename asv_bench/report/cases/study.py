@@ -179,7 +179,7 @@ def more_terms_on_line(watch: Stopwatch) -> Result:
 
 def _more_terms(case: Study, matrix: Callable[..., np.ndarray], *others: Timing) -> Result:
     lift = matrix(case.ensemble.nodes, case.points)
-    svd = case.peer(ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, range(12, 41)))
+    svd = case.peer(ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, range(9, 41)))
     read = case.watch.read(case.paths)
     target = within(f"time over one read of the array ({case.ours.setting})", case.ours, read, 10)
     return Result(case.against(read, *others, svd), [target])

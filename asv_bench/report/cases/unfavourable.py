@@ -18,12 +18,13 @@ def high_rank(watch: Stopwatch) -> Result:
     case = Study(watch, "Brownian bridges", disc.bridges(watch.size(20_000, 500)), tol=1e-2)
     lift = quadrature.poisson_matrix(case.ensemble.nodes, case.points)
     harmonics = range(16, 129, 8)
-    ranks = (64, 96, 128, 160, 192, 256, 384)
+    # On so flat a spectrum, a power iteration costs less than the rank that it saves.
+    svd = ladders.randomized_svd(case.paths, lift, (48, 64, 80, 96, 128, 160, 192), iterations=1)
     covariance = partial(moments.from_coefficients, case.paths, lift)
     return Result(
         case.against(
             case.peer(ladders.FFT, ladders.fft(case.paths, case.points, harmonics)),
-            case.peer(ladders.RANDOMIZED_SVD, ladders.randomized_svd(case.paths, lift, ranks)),
+            case.peer(ladders.RANDOMIZED_SVD, svd),
             watch.time("sample covariance, then quadrature", covariance, case.error),
         )
     )

@@ -1,14 +1,16 @@
 """Time, memory, terms and error of `fit`."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.stats
 
 import fastafd as afd
 
-from .resources import Unavailable, allocated_bytes
+from .resources import Unavailable, allocated_bytes, unit
 from .workloads import disc, pulses, sphere
 from .workloads.ensemble import Ensemble
 
@@ -28,10 +30,9 @@ class _SamplesFit:
     def time_fit(self, *_: object) -> None:
         self.ensemble.fit(tol=1e-8)
 
+    @unit("bytes")
     def track_allocated(self, *_: object) -> int:
         return allocated_bytes(self.time_fit)
-
-    track_allocated.unit = "bytes"
 
 
 class Size(_SamplesFit):
@@ -52,12 +53,12 @@ class Layout(_SamplesFit):
 
     def setup(self, layout: str) -> None:
         ensemble = disc.example_1(20_000)
-        convert = {
+        layouts: dict[str, Callable] = {
             "float32": np.float32,
             "fortran": np.asfortranarray,
             "strided": lambda values: np.repeat(values, 2, axis=1)[:, ::2],
-        }[layout]
-        self.prepare(replace(ensemble, values=convert(ensemble.values)))
+        }
+        self.prepare(replace(ensemble, values=layouts[layout](ensemble.values)))
 
 
 class Domain:
@@ -97,15 +98,13 @@ class Domain:
     def peakmem_fit(self, *_: object) -> None:
         self.time_fit()
 
+    @unit("terms")
     def track_terms(self, fits: Fits, domain: str) -> int:
         return fits[domain][0]
 
-    track_terms.unit = "terms"
-
+    @unit("relative RMS error")
     def track_error(self, fits: Fits, domain: str) -> float:
         return fits[domain][1]
-
-    track_error.unit = "relative RMS error"
 
 
 class Yardstick:
@@ -141,17 +140,20 @@ class Bridge:
     def peakmem_fit(self, n_terms: int) -> None:
         self.time_fit(n_terms)
 
+    @unit("relative RMS error")
     def track_error(self, _: int) -> float:
         modes = self.solution.modes(disc.cartesian(1.0, self.nodes))
         return disc.projection_error(self.covariance, self.solution.projector, modes)
-
-    track_error.unit = "relative RMS error"
 
 
 class Method:
     """The paper's Example 2 as a formula, for which the library finds its own quadrature."""
 
-    options = {"spoafd2": {}, "spoafd1": {"method": "spoafd1"}, "polished": {"polish": True}}
+    options: dict[str, Any] = {
+        "spoafd2": {},
+        "spoafd1": {"method": "spoafd1"},
+        "polished": {"polish": True},
+    }
     params = list(options)
     param_names = ["method"]
     rounds = 1
@@ -164,7 +166,6 @@ class Method:
     def time_fit(self, method: str) -> None:
         self.solution = afd.fit(afd.Heat(), self.data, n_terms=10, **self.options[method])
 
+    @unit("relative mean-square error")
     def track_reported_error(self, _: str) -> float:
         return self.solution.error
-
-    track_reported_error.unit = "relative mean-square error"

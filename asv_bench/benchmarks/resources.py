@@ -1,10 +1,11 @@
-"""Measure memory, and set the number of threads."""
+"""Measure memory, set the number of threads, and label what asv tracks."""
 
 import sys
 import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numba
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,16 @@ from threadpoolctl import threadpool_limits
 
 class Unavailable(NotImplementedError):
     """The machine lacks what a benchmark needs. asv skips one whose `setup` raises this."""
+
+
+def unit(name: str) -> Callable[[Any], Any]:
+    """Name the unit of a ``track_`` benchmark."""
+
+    def label(benchmark: Any) -> Any:
+        benchmark.unit = name
+        return benchmark
+
+    return label
 
 
 def allocated_bytes(call: Callable[[], object]) -> int:
@@ -41,7 +52,7 @@ def peak_resident_bytes() -> int:
 @contextmanager
 def threads(count: int) -> Iterator[None]:
     """Hold Numba and BLAS to a number of threads."""
-    if count > numba.config.NUMBA_NUM_THREADS:
+    if count > numba.config.NUMBA_NUM_THREADS:  # type: ignore[attr-defined]
         raise Unavailable(f"{count} threads are not available")
     before = numba.get_num_threads()
     numba.set_num_threads(count)

@@ -2,7 +2,7 @@
 
 import fastafd as afd
 
-from .resources import allocated_bytes
+from .resources import allocated_bytes, unit
 from .workloads import disc
 
 
@@ -22,7 +22,6 @@ class Accumulate:
             accumulator.add(batch)
         afd.fit(afd.LaplaceDisk(), accumulator, tol=1e-8)
 
+    @unit("bytes")
     def track_allocated(self, _: int) -> int:
         return allocated_bytes(self.time_add_and_fit)
-
-    track_allocated.unit = "bytes"

@@ -17,10 +17,10 @@ def from_solutions(
     solve: Callable[[np.ndarray], np.ndarray], paths: np.ndarray, block: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Solve for every path, a block at a time, and keep running sums."""
-    total = squares = 0.0
+    total = squares = np.zeros(())
     for start in range(0, len(paths), block):
         solutions = solve(paths[start : start + block])
-        total += solutions.sum(axis=0)
-        squares += np.einsum("ij,ij->j", solutions, solutions)
+        total = total + solutions.sum(axis=0)
+        squares = squares + np.einsum("ij,ij->j", solutions, solutions)
     mean = total / len(paths)
     return mean, np.sqrt(np.maximum(squares / len(paths) - mean**2, 0))

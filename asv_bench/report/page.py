@@ -17,7 +17,7 @@ LIBRARIES = ["numba", "numpy", "scipy", "scikit-learn", "openturns", "scikit-fem
 
 def update(text: str, results: dict[str, Result], order: Iterable[str]) -> str:
     """Put in the results of the cases that ran, and keep the figures of the others."""
-    lines = _block("targets").search(text)[2].strip().splitlines()[2:]
+    lines = _find(text, "targets")[2].strip().splitlines()[2:]
     old = [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
     rows = []
     for name in order:
@@ -52,12 +52,13 @@ def hardware() -> str:
     )
 
 
-def _block(name: str) -> re.Pattern[str]:
-    return re.compile(rf"(<!-- begin {name} -->\n)(.*?)(<!-- end {name} -->)", re.DOTALL)
+def _find(text: str, name: str) -> re.Match[str]:
+    found = re.search(rf"(<!-- begin {name} -->\n)(.*?)(<!-- end {name} -->)", text, re.DOTALL)
+    if not found:
+        raise ValueError(f"the page needs a pair of `begin {name}` and `end {name}` comments")
+    return found
 
 
 def _replace(text: str, name: str, body: str) -> str:
-    text, count = _block(name).subn(lambda match: f"{match[1]}\n{body}\n\n{match[3]}", text)
-    if count != 1:
-        raise ValueError(f"the page needs one pair of `begin {name}` and `end {name}` comments")
-    return text
+    start, end = _find(text, name).span(2)
+    return f"{text[:start]}\n{body}\n\n{text[end:]}"

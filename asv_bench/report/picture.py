@@ -26,9 +26,9 @@ def draw(sweep: Comparison, path: Path) -> None:
     ax, styles = figure.subplots(), iter(STYLES)
     for method, group in groupby(sweep.timings, lambda timing: timing.method):
         timings = list(group)
-        errors = [timing.error for timing in timings]
+        errors = [timing.error for timing in timings if timing.error is not None]
         seconds = [timing.full_seconds for timing in timings]
-        if errors[0] is None:
+        if not errors:
             ax.axhline(seconds[0], color="0.4", linestyle=":", label="one read of the array")
         elif method == "fastafd":
             ax.plot(errors, seconds, "o-", color="#D55E00", linewidth=3, label=method, zorder=3)

@@ -38,7 +38,7 @@ def bridge(watch: Stopwatch) -> Result:
     # True eigenvectors are optimal, so fewer of them give the same error.
     spectrum = np.sin(np.pi * np.arange(1, n_nodes) / (2 * n_nodes)) ** -2
     left = np.sqrt(1 - np.cumsum(spectrum[:n_terms]) / spectrum.sum())
-    rank = min(n_terms, 1 + np.count_nonzero(left > ours.error))
+    rank = min(n_terms, 1 + int(np.count_nonzero(left > ours.error)))
     dense = watch.time(
         "`eigh`", partial(karhunen_loeve.dense_modes, covariance, rank), error, f"{rank} modes"
     )

@@ -20,13 +20,12 @@ def two_threads(watch: Stopwatch) -> Result:
 
     def at_points(solution: afd.Solution, ensemble: Ensemble) -> tuple[Callable, Callable]:
         points = ensemble.points(n_points)
-        return lambda: (solution.mean(points), solution.std(points)), ensemble.statistics_error(
-            points
-        )
+        error = ensemble.statistics_error(points)
+        return lambda: (solution.mean(points), solution.std(points)), error
 
     probes = circle.points(256)
     solution_error = circle.solution_error(probes)
-    jobs = {
+    jobs: dict[str, tuple[Callable, Callable]] = {
         f"mean and std from 32 Poisson kernels at {n_points:,} points": at_points(
             on_circle, circle
         ),

@@ -151,7 +151,8 @@ def plain(watch: Stopwatch) -> Result:
 def float32(watch: Stopwatch) -> Result:
     """Run Example 1 in single precision, which must be read without a copy."""
     double = disc.example_1(watch.size(100_000, 2000))
-    case = Study(watch, "Example 1 in float32", replace(double, values=np.float32(double.values)))
+    single = replace(double, values=double.values.astype(np.float32))
+    case = Study(watch, "Example 1 in float32", single)
     # A float64 copy would be twice the array; 0.2 is the float64 study's allowance in bytes.
     target = Target("memory of `fit` over the array's size", case.memory(), 0.2)
     return Result(case.against(watch.read(case.paths)), [target])

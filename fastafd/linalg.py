@@ -92,12 +92,19 @@ def _leading_sums(row_gram: Floats, allowance: float, most: int) -> Floats:
     return np.linalg.qr(row_gram @ units)[0].T if len(root) == most else units.T
 
 
-def sketch_rows(rows: Floats, count: int, seed: int = 0) -> Floats:
-    """Return at most `count` random sums of `rows`, with their Gram matrix in expectation."""
+def sketch_rows(rows: Floats, energies: Floats, count: int, seed: int) -> Floats:
+    """Return at most `count` rows with the Gram matrix of `rows` in expectation.
+
+    Rows with a large share of the `energies` stay as they are; the others enter random sums.
+    """
     if len(rows) <= count:
         return rows
-    signs = np.random.default_rng(seed).integers(0, 2, (count, len(rows))) * 2.0 - 1.0
-    return combine(signs / math.sqrt(count), rows)
+    strong = np.argsort(-energies, kind="stable")[: count // 2]
+    strong = strong[energies[strong] * 2 * count > energies.sum()]
+    sums = count - len(strong)
+    signs = np.random.default_rng(seed).integers(0, 2, (sums, len(rows))) * 2.0 - 1.0
+    signs[:, strong] = 0.0
+    return np.vstack([rows[strong], combine(signs / math.sqrt(sums), rows)])
 
 
 def inverse_cholesky(matrix: Floats) -> Floats:

@@ -187,9 +187,9 @@ def test_five_dimensions_take_samples_and_refuse_callables():
     case = source(5, 1.0, False)
     nodes = oracle.directions(6000, 5)
     paths = np.array([case.exact(nodes, x) for x in X])
-    u = afd.fit(case.problem, afd.Samples(paths, nodes, weights=np.ones(6000)), tol=1e-2)
+    u = afd.fit(case.problem, afd.Samples(paths, nodes, weights=np.ones(6000)), tol=1e-3)
     exact = np.array([case.exact(case.points, x) for x in X])
-    np.testing.assert_allclose(u.solve(paths, case.points), exact, rtol=0.05)
+    np.testing.assert_allclose(u.solve(paths, case.points), exact, atol=0.02 * exact.max())
     for problem in (case.problem, afd.Heat(4), afd.LaplaceHalfSpace(5)):
         with pytest.raises(ValueError, match="Samples"):
             afd.fit(problem, afd.Function(lambda nodes: nodes[:, 0]))
@@ -205,6 +205,20 @@ def test_heat_in_four_dimensions_from_samples():
     np.testing.assert_allclose(
         u.solve(paths, points), [case.exact(points, x) for x in X], atol=5e-3
     )
+
+
+@pytest.mark.parametrize("dim", [3, 4])
+def test_harmonic_polynomials_are_fitted_exactly(dim):
+    def f(points, x):
+        z = points[:, 0] + 1j * points[:, 1]
+        return x[0] * (z**3).real + x[1] * points[:, 2] * (z**2).imag + points[:, -1] + 2
+
+    u = afd.fit(
+        afd.LaplaceBall(dim), afd.Parametric(f, [scipy.stats.bernoulli(0.5)] * 2), tol=1e-13
+    )
+    points = 0.9 * oracle.directions(50, dim)
+    assert u.n_terms <= {3: 11, 4: 21}[dim]
+    np.testing.assert_allclose(u.mean(points), f(points, [0.5, 0.5]), atol=1e-10)
 
 
 def test_the_geomagnetic_models(real_data):

@@ -229,7 +229,7 @@ def test_all_zeros(problem, data, stop):
 
 def test_more_terms_than_the_data_holds():
     u = afd.fit(DISK, afd.Samples(np.outer([1, 2, 4], 1 + np.cos(T))), n_terms=50)
-    assert u.n_terms < 50
+    assert u.n_terms == 2
     assert u.error < 1e-20
     assert u.mean([0.5, 0.1]) == pytest.approx(3.5)
 

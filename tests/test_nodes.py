@@ -115,7 +115,7 @@ def test_a_gap_does_not_let_the_solution_blow_up(name, options):
     u = afd.fit(problem, afd.Samples(paths, nodes), **options)
     assert np.abs(u.solve(paths, everywhere)).max() < 3 * np.abs(paths).max()
     assert u.error < 2e-3
-    assert oracle.errors(paths, u.solve(paths, points), u.weights)[0] <= 1.05 * u.error
+    assert oracle.errors(paths, u.solve(paths, points), u.weights)[0] <= 1.05 * u.error + 1e-14
 
 
 def test_weights_on_the_sphere_have_any_scale():

@@ -235,3 +235,14 @@ def test_any_small_ensemble(seed, nodes, count, decay, n_terms, radius, exterior
     assert (np.diff(u.errors) <= 0).all()
     modes = u.modes(oracle.circle(oracle.angles(4099), radius))
     np.testing.assert_allclose(modes @ modes.T / 4099, np.eye(u.n_terms), atol=1e-5)
+
+
+@pytest.mark.parametrize("degree", [1, 3, 20])
+@pytest.mark.parametrize("count", [1, 50])
+def test_trigonometric_polynomials_are_fitted_exactly(degree, count):
+    rng, t = np.random.default_rng(0), oracle.angles(64) + 0.3
+    waves = np.exp(1j * np.arange(degree + 1)[:, None] * t)
+    paths = (rng.normal(size=(count, degree + 1, 2)) @ [1, 1j] @ waves).real
+    u = afd.fit(DISK, afd.Samples(paths, t), tol=1e-14)
+    assert u.n_terms <= 2 * degree + 1
+    np.testing.assert_allclose(u.solve(paths, oracle.circle(t)), paths, atol=1e-11)

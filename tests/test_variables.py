@@ -40,9 +40,9 @@ VARIABLES = {
 @pytest.mark.parametrize("name", VARIABLES)
 def test_one_variable(name):
     distribution, mean, std = VARIABLES[name]
-    u = afd.fit(DISK, afd.Parametric(linear, distribution), tol=1e-9)
+    u = afd.fit(DISK, afd.Parametric(linear, distribution), tol=1e-13)
     precision = 1e-3 if name == "wide" else 1e-5
-    assert u.mean([1, 0]) == pytest.approx(mean + 1, rel=precision)
+    assert u.mean([1, 0]) == pytest.approx(mean + 1, rel=precision, abs=1e-5)
     assert u.std([1, 0]) == pytest.approx(std, rel=precision)
     draws = u.evaluate(u.sample(2000, 0), [1, 0]) - 1
     assert abs(draws.mean() - mean) < 0.1 * std

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from fastafd.data.moments import Measurement, Moments, Outcome, Stage, system_on
+from fastafd.data.moments import Measurement, Moments, Outcome, Selection, Stage, system_on
 from fastafd.goal import Goal, ratio
 from fastafd.grids.base import Grid
 from fastafd.system import System
-
-if TYPE_CHECKING:
-    from fastafd.fitting.greedy import Selection
 
 AGREEMENT = 0.03
 MOST_LEVELS = 7
@@ -57,7 +54,7 @@ def _measure_twice(
     goal: Goal,
     precision: float,
     doubts: list[str | None],
-    selection: "Selection",
+    selection: Selection,
 ) -> Outcome:
     system = system_on(fine.grid, selection)
     second = fine.measure(system)

@@ -13,10 +13,10 @@ from fastafd.goal import DOUBLE_NOISE, Energies, Goal, ratio
 from fastafd.grids.base import Grid
 from fastafd.linalg import compress, energy, tails
 from fastafd.system import System
+from fastafd.terms import Terms
 from kernels_nb.options import Floats
 
 if TYPE_CHECKING:
-    from fastafd.fitting.greedy import Selection
     from fastafd.problems import Problem
 
 EDGE_SHARE = 0.01
@@ -70,8 +70,8 @@ class Moments:
         share = ratio(squares[self.grid.edge].max(), squares.max()) ** 0.5
         if share > EDGE_SHARE:
             warn(
-                f"the samples are not small at the edge of their window ({share:.0%} of their peak), "
-                "and count as zero beyond it: extend the nodes until the data has decayed",
+                f"the samples are not small at the edge of their window ({share:.0%} of their "
+                "peak), and count as zero beyond it: extend the nodes until they have decayed",
                 WindowWarning,
             )
 
@@ -79,6 +79,16 @@ class Moments:
 def factor_rank(goal: Goal) -> int:
     """Return the number of rows that describe a covariance well enough to choose the terms."""
     return min(3 * goal.most_terms + 16, goal.most_terms + 512)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Terms, the matrix that makes their kernels orthonormal, and the error that is foreseen."""
+
+    terms: Terms
+    mixing: Floats
+    error: float
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +159,7 @@ class Stage:
     """
 
     moments: Moments
-    measure: Callable[["Selection"], Outcome]
+    measure: Callable[[Selection], Outcome]
     refinable: bool = False
 
 
@@ -161,6 +171,6 @@ class Data(ABC):
         """Yield ever better and dearer views of the data; a fit stops at the first that serves."""
 
 
-def system_on(grid: Grid, selection: "Selection") -> System:
+def system_on(grid: Grid, selection: Selection) -> System:
     """Return the orthonormal system of `selection` on `grid`."""
     return System(grid, selection.terms, selection.mixing, selection.error)

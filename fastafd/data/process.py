@@ -10,7 +10,7 @@ import numpy as np
 from fastafd.checks import call, finite_array, read_only, real_array
 from fastafd.data.covariance import Covariance, check_covariance
 from fastafd.data.levels import level_stages
-from fastafd.data.moments import Data, Outcome, Stage, system_on
+from fastafd.data.moments import Data, Outcome, Selection, Stage, system_on
 from fastafd.data.pilot import stratified
 from fastafd.goal import Goal
 from fastafd.grids.base import Grid
@@ -126,7 +126,7 @@ class Process(Data):
             count = len(problem.checked_nodes(self.nodes)[0])
             given = self._table(problem, problem.grid(self.nodes, None, count), goal, True)
 
-            def measure(selection: Any) -> Outcome:
+            def measure(selection: Selection) -> Outcome:
                 system = system_on(given.grid, selection)
                 return Outcome(system, given.measure(system))
 

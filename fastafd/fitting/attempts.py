@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from fastafd.data.moments import Outcome, Stage
-from fastafd.fitting.greedy import Effort, Selection, Target, select
+from fastafd.data.moments import Outcome, Selection, Stage
+from fastafd.fitting.greedy import select
 from fastafd.fitting.polish import polish
+from fastafd.fitting.target import Effort, Target
 from fastafd.goal import Goal, ratio
 from fastafd.progress import progress_bar
 

@@ -129,7 +129,7 @@ class Basis:
         rest, overlaps = orthogonalise(self.modes, trials.vectors[index], trials.overlaps[index])
         length = np.sqrt(rest @ rest)
         mixing = np.append(-overlaps @ self.mixing, 1.0) / length
-        return Step(trials.terms[index], trials.norms[index], rest / length, mixing)
+        return Step(trials.terms[[index]], trials.norms[index], rest / length, mixing)
 
     def append(self, step: Step) -> Floats:
         """Add a mode, take it out of the residual, and return the data's coefficients on it."""

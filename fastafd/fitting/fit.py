@@ -26,7 +26,7 @@ _EXPLANATIONS = {
         "the data is rough, jumps or has gaps"
     ),
     "dropped": (
-        "what is left is too near what the one-pass reduction dropped. Accumulate with a smaller tol"
+        "what is left is near what the one-pass reduction dropped. Accumulate with a smaller tol"
     ),
     "unresolved": (
         "the quadrature does not resolve the data, so the error is uncertain ({doubt}). "

@@ -2,113 +2,43 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from fastafd.data.moments import Moments
+from fastafd.data.moments import Selection
 from fastafd.fitting.basis import Basis
 from fastafd.fitting.search import Search
-from fastafd.goal import MEAN_CAP, Energies, Goal
-from fastafd.linalg import tails
-from fastafd.memory import check_memory
+from fastafd.fitting.series import Rival
+from fastafd.fitting.target import Effort, Target
 from fastafd.terms import Terms
-from kernels_nb.options import Floats
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard one attempt tries.
-
-    Attributes
-    ----------
-    level : int
-        Which of the grid's search spaces it uses.
-    margin : float
-        The share of `tol` that it aims at, as its own errors are only estimates.
-    mean_cap : float
-        How many variances the mean may weigh.
-    """
-
-    level: int = 0
-    margin: float = 0.9
-    mean_cap: float = MEAN_CAP
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """Terms, the matrix that makes their kernels orthonormal, and the error that is foreseen."""
-
-    terms: Terms
-    mixing: Floats
-    error: float
-    reason: str
-
-
-class Target:
-    """The moments as vectors of a search space, and the errors that their residuals stand for."""
-
-    def __init__(self, moments: Moments, goal: Goal, effort: Effort) -> None:
-        self.moments, self.goal = moments, goal
-        grid, self.whole = moments.grid, moments.energies
-        varies = self.whole.varies(moments.noise) and not goal.mean_only
-        capped = min(self.whole.mean, effort.mean_cap * self.whole.variance)
-        self.mean_weight = capped / self.whole.mean if varies and capped else 1.0
-        rows = np.vstack([moments.mean * math.sqrt(self.mean_weight), moments.factor])
-        rows = rows if varies else rows[:1]
-
-        scale = self.whole.variance if varies else self.whole.mean
-        # No n terms leave less than about the rows of the factor after the n-th.
-        beyond_reach = tails(grid.energies(rows[1:]))[min(goal.most_terms, len(rows) - 1)]
-        expected = max(0.1 * goal.target * scale, 0.2 * (beyond_reach + varies * moments.unseen))
-        allowance = max(expected, moments.noise * self.mean_weight * self.whole.mean, 1e-26 * scale)
-        self.space = grid.search_space(rows, allowance / 30**effort.level, effort.level)
-        size = len(rows) + min(goal.n_terms or 0, len(self.space))
-        check_memory((3, size, len(self.space)), "the search", "use fewer terms or nodes")
-        self.vectors = self.space.embed(rows)
-        self.outside = grid.beyond(rows, self.vectors)
-        self.unseen = moments.unseen if varies else 0.0
-
-    def rest(self, energies: Floats) -> Energies:
-        """Return what is left of the data when its vectors have these residual energies."""
-        energies = energies + self.outside
-        return Energies(energies[0] / self.mean_weight, energies[1:].sum() + self.unseen)
-
-    def error(self, energies: Floats) -> float:
-        """Return the figure that `tol` bounds."""
-        return self.goal.error(self.whole, self.rest(energies), self.moments.noise)
-
-    def exhausted(self, energies: Floats) -> str | None:
-        """Say why nothing is left to fit, if that is so."""
-        rest, moments = self.rest(energies), self.moments
-        floor = moments.noise * self.whole.total
-        if rest.mean > max(floor, moments.blur, self.goal.target * self.whole.total / 2):
-            return None
-        if rest.variance - self.unseen <= floor:
-            return "rounding"
-        return "dropped" if rest.variance <= moments.blur else None
 
 
 def select(target: Target, effort: Effort, advance: Callable[[int], object]) -> Selection:
     """Choose terms one by one, each with the highest score, until the goal is met."""
     goal = target.goal
     basis = Basis(target.space, target.vectors)
-    search = Search(basis)
+    search = Search(basis, thorough=not target.moments.sampled)
     last, reason = goal.most_terms, "n_terms" if goal.n_terms else "max_terms"
+    series = Rival(target, effort)
     while basis.size < last:
         error = target.error(basis.energies)
-        if error <= goal.target * effort.margin and not goal.n_terms:
-            break
-        if error <= goal.target:  # where errors fall slowly, a wide margin costs many terms
+        if error <= goal.target and not goal.n_terms:
+            if error <= goal.target * effort.margin:
+                break
+            # Where errors fall slowly, a wide margin would cost many terms.
             last = min(last, math.ceil((1 - 0.15 * math.log(effort.margin)) * basis.size) + 2)
+        elif series.beats(basis.size) and series.selection:
+            return series.selection
         cause = target.exhausted(basis.energies)
         if cause or not search.extend():
             reason = cause or "resolution"
             break
         advance(1)
+
     error = target.error(basis.energies)
+    if error <= goal.target and not goal.n_terms:
+        reason = "tol"
+    elif reason in ("max_terms", "resolution") and series.selection:
+        return series.selection
     none = Terms.plain(np.zeros((0, target.space.problem.point_dim)))
-    terms, mixing = Terms.join([none, *basis.chosen]), basis.mixing / basis.norms
-    return Selection(
-        terms, mixing, error, "tol" if error <= goal.target and not goal.n_terms else reason
-    )
+    return Selection(Terms.join([none, *basis.chosen]), basis.mixing / basis.norms, error, reason)

@@ -19,7 +19,8 @@ def _peaks(values: Floats) -> Floats:
 def _limits(space: Space, vectors: Floats) -> Floats:
     carrying = space.roots > 0
     mean, variance = OVERSHOOT**2 * _peaks(vectors[:, carrying] / space.roots[carrying])
-    return np.array([mean + variance, variance])
+    # A spread that is small beside the mean gets more room, as it may grow towards a gap.
+    return np.array([mean + variance, min(4 * variance, variance + mean / 16)])
 
 
 def _at_probes(space: Space, terms: Terms) -> Floats:

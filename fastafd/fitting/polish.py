@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
+from fastafd.data.moments import Selection
 from fastafd.fitting.basis import LARGEST_GROWTH, PENALTY
-from fastafd.fitting.greedy import Selection, Target
 from fastafd.fitting.guard import stays_bounded
+from fastafd.fitting.target import Target
 from fastafd.grids.base import Space
+from fastafd.linalg import compress, energy
 from fastafd.terms import Terms
 from kernels_nb.options import Floats
 
@@ -16,6 +18,7 @@ NUDGE = 1e-5
 LONGEST_STEP = 0.6  # in widths
 WORK = 6e10  # operations that one descent may take
 MOST_ITERATIONS = 150
+FEW = 9
 SLOW = 2e-4  # a descent ends when it gains less than this share in an iteration
 
 
@@ -145,25 +148,38 @@ def polish(target: Target, selection: Selection, margin: float) -> Selection:
     best = _polished(target, selection.terms, 0.0 if selection.error > enough else enough)
     if best is None or target.error(best.energies) > max(1.001 * selection.error, enough):
         return selection
-    low = 0
-    while (
-        not goal.n_terms and target.error(best.energies) <= goal.tol and len(best.terms) > low + 1
-    ):
-        size = (low + len(best.terms)) // 2
-        starts = selection.terms[:size], _strongest(best, size)
-        found = [
-            _polished(target, start, enough / 100 if size < 32 else enough) for start in starts
-        ]
-        good = [item for item in found if item and target.error(item.energies) <= enough]
-        if good:
-            best = min(good, key=lambda state: state.objective)
-        else:
-            low = size
+    if not goal.n_terms and target.error(best.energies) <= goal.tol:
+        best = _fewest(target, selection.terms, best, enough)
     error = target.error(best.energies)
     reason = "tol" if error <= goal.target and not goal.n_terms else selection.reason
     return replace(
         selection, terms=best.terms, mixing=best.mixing / best.norms, error=error, reason=reason
     )
+
+
+def _fewest(target: Target, greedy: Terms, best: _State, enough: float) -> _State:
+    """Look for fewer terms that are `enough`: first among very few, then by bisection."""
+
+    def attempt(size: int) -> _State | None:
+        starts = greedy[:size], _strongest(best, size)
+        found = (
+            _polished(target, start, enough / 100 if size < 32 else enough) for start in starts
+        )
+        return next(
+            (item for item in found if item and target.error(item.energies) <= enough), None
+        )
+
+    # Data made of a few kernels is met at their number, where more terms only get in the way.
+    rank = len(compress(target.vectors, 100 * enough * energy(target.vectors)))
+    for size in range(max(rank, 1), min(FEW, len(best.terms))):
+        if (found := attempt(size)) is not None:
+            return found
+    low = min(FEW, len(best.terms)) - 1
+    while len(best.terms) > low + 1:
+        size = (low + len(best.terms)) // 2
+        found = attempt(size)
+        best, low = (best, size) if found is None else (found, low)
+    return best
 
 
 def _strongest(state: _State, size: int) -> Terms:

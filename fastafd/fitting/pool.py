@@ -9,7 +9,7 @@ from kernels_nb.products import inner
 
 
 class Pool:
-    """Slots for terms; an empty slot has a score of zero, and a better term takes the worst slot."""
+    """Slots for terms. An empty one has a score of zero, and a new term takes the worst."""
 
     def __init__(self, basis: Basis, slots: int) -> None:
         self.terms = Terms.plain(np.zeros((slots, basis.space.problem.point_dim)))

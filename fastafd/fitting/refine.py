@@ -11,9 +11,6 @@ from fastafd.terms import Terms
 from kernels_nb.newton import ascend, stencil
 from kernels_nb.options import Floats
 
-WORTHWHILE = 0.01
-"""Scores count as equal if they, and the errors that they leave, differ by this share at most."""
-
 
 class Choice(NamedTuple):
     """One of some trials."""
@@ -32,9 +29,9 @@ class Choice(NamedTuple):
         return self.trials.terms[self.row]
 
 
-def margin(score: float, residual: float) -> float:
-    """Return the rise of `score` that would be worth having."""
-    return WORTHWHILE * max(min(score, residual - score), 1e-13 * score)
+def stake(score: float, residual: float) -> float:
+    """Return what a change of `score` is compared with: itself, or the error it leaves if less."""
+    return max(min(score, residual - score), 1e-12 * score)
 
 
 def _moved(basis: Basis, term: Terms, offsets: Floats) -> Terms:
@@ -44,7 +41,7 @@ def _moved(basis: Basis, term: Terms, offsets: Floats) -> Terms:
     return Terms.plain(space.admit(space.problem.step(term.centers, offsets)))
 
 
-def refine(basis: Basis, term: Terms, rounds: int) -> Choice:
+def refine(basis: Basis, term: Terms, rounds: int, precision: float) -> Choice:
     """Move the centre of a plain kernel, or the direction of a multiple one, to a higher score."""
     dim = term.centers.shape[1] - bool(term.orders[0])
     offsets, step = stencil(dim), np.empty(dim)
@@ -55,7 +52,7 @@ def refine(basis: Basis, term: Terms, rounds: int) -> Choice:
     logs = np.log(trials.scores + 1e-300)
     for remaining in range(rounds, 0, -1):
         rise = ascend(logs, spacing, limit, step)
-        if best.score * math.expm1(min(rise, 9.0)) <= margin(best.score, residual):
+        if best.score * math.expm1(min(rise, 9.0)) <= precision * stake(best.score, residual):
             break
         length = math.sqrt(step @ step)
         closer = min(spacing, max(length / 2, 1e-4))

@@ -9,7 +9,6 @@ from kernels_nb.lift import combine
 from kernels_nb.options import Floats, Integers
 from kernels_nb.scan import score, spread_out
 
-SKETCHED_ROWS = 16
 APART = 0.7  # in widths
 
 
@@ -34,14 +33,17 @@ class Scan:
         self.growths = np.zeros(len(self.units))
         self.seen = 0
 
-    def best(self, count: int) -> Terms:
-        """Return up to `count` kernels with high scores that lie apart."""
+    def best(self, count: int, rows: int) -> Terms:
+        """Return up to `count` kernels with high scores that lie apart.
+
+        The residual enters through at most `rows` rows, so the scores may be estimates.
+        """
         basis = self.basis
         new = basis.size - self.seen
         # ‖w‖² grows by ⟨K, E⟩ ⟨K, h⟩ with each mode E, for this vector h.
         pairs = 2 * np.tril(basis.mixing[self.seen :] @ basis.mixing.T, self.seen)
         pairs[np.arange(new), np.arange(self.seen, basis.size)] /= 2
-        residual = sketch_rows(basis.residual, SKETCHED_ROWS, basis.size)
+        residual = sketch_rows(basis.residual, basis.energies, rows, basis.size)
         vectors = np.vstack([basis.modes[self.seen :], combine(pairs, basis.modes), residual])
         overlaps = self.candidates.overlaps(vectors)
         scores = score(overlaps, new, PENALTY, self.remainders, self.growths)

@@ -6,7 +6,7 @@ from fastafd.fitting.basis import Basis, Step
 from fastafd.fitting.guard import Guard
 from fastafd.fitting.multiples import successors
 from fastafd.fitting.pool import Pool
-from fastafd.fitting.refine import Choice, margin, refine
+from fastafd.fitting.refine import Choice, refine, stake
 from fastafd.fitting.scan import Scan, ranking
 from fastafd.terms import Terms
 from kernels_nb.newton import stencil
@@ -18,13 +18,20 @@ RIVAL = 0.6  # a start of the other kind is refined too if it has this share of 
 NEAR = 0.25  # in widths: so close to a chosen centre, its derivatives get another try
 NO_GAIN = 1e-8  # as a share of the residual
 MOST_REFUSALS = 64
+EQUAL = 0.02  # scores count as equal if they differ by this share of what is at stake
+COARSE, FINE = 1e-2, 1e-4  # shares of the same, for which a refinement goes on
+
+# A thorough search, for the first terms of a small problem, scans at every step and refines more.
+FIRST_TERMS = 40
+CHEAP_TRIAL = 4e5
+STARTS = 3
 
 
 class Search:
     """Extends a basis by one term at a time."""
 
-    def __init__(self, basis: Basis) -> None:
-        self.basis = basis
+    def __init__(self, basis: Basis, thorough: bool) -> None:
+        self.basis, self.thorough = basis, thorough
         self.scan = Scan(basis)
         self.pool = Pool(basis, 32)
         self.next_scan = 0
@@ -49,14 +56,14 @@ class Search:
 
     def _rescan(self, least: int) -> None:
         """Renew the plain kernels of the pool. A long basis changes little in a step."""
-        interval = min(max(self.basis.size // 6, 1), LONGEST_INTERVAL)
+        interval = 1 if self._thorough() else min(max(self.basis.size // 6, 1), LONGEST_INTERVAL)
         self.next_scan = self.basis.size + interval
-        count = max(4 + 2 * interval, least)
+        count = max(4 + 2 * interval + 4 * self._thorough(), least)
         if 2 * count > len(self.pool.scores):
             old, self.pool = self.pool, Pool(self.basis, 3 * count)
             self._offer([old.terms[(old.terms.orders > 0) & (old.scores > 0)]])
         self.pool.remove(self.pool.terms.orders == 0)
-        self._offer([self.scan.best(count)])
+        self._offer([self.scan.best(count, 64 if self._thorough() else 16)])
 
     def _offer(self, parts: list[Terms]) -> None:
         if any(map(len, parts)):
@@ -72,31 +79,48 @@ class Search:
                 step = self.basis.step(*choice)
                 if self.guard is None or self.guard.admits(step):
                     return step
+                # The refinement may have led it towards a gap.
+                start = self.basis.test(self.pool.terms[slot])
+                if start.scores[0] > floor and self.guard.admits(step := self.basis.step(start, 0)):
+                    return step
             self.pool.remove(slot)
         return None
 
     def _best_choice(self) -> tuple[int, Choice]:
-        """Refine the best plain and the best multiple kernel; between equals, take the multiple."""
+        """Refine the best plain and the best multiple kernels; between equals, take a multiple."""
         pool, residual = self.pool, float(self.basis.energies.sum())
-        plain = self._refined(pool.terms.orders == 0, pool.scores.max())
+        plain = self._refined(pool.terms.orders == 0)
         if plain is not None:
             self._revisit(plain[1].term.centers)
-        multiple = self._refined(pool.terms.orders > 0, pool.scores.max())
+        multiple = self._refined(pool.terms.orders > 0)
         if plain is None or multiple is None:
             either = plain or multiple
             assert either is not None
             return either
         lead = plain[1].score - multiple[1].score
-        return plain if lead > 2 * margin(plain[1].score, residual) else multiple
+        return plain if lead > EQUAL * stake(plain[1].score, residual) else multiple
 
-    def _refined(self, kind: np.ndarray, top: float) -> tuple[int, Choice] | None:
+    def _refined(self, kind: np.ndarray) -> tuple[int, Choice] | None:
+        """Refine the best of the pool's slots of one `kind`, as far as the cost allows."""
         scores = self.pool.scores * kind
-        points = len(stencil(self.centers.shape[1]))
-        rounds = int(ROUND_BUDGET / (self.basis.cost * points))
-        if scores.max() < (RIVAL if rounds else 1.0) * top:
+        rounds = int(ROUND_BUDGET / (self.basis.cost * len(stencil(self.centers.shape[1]))))
+        least = (RIVAL if rounds else 1.0) * self.pool.scores.max()
+        if scores.max() < least:
             return None
-        slot = int(ranking(scores, len(scores))[0])
-        return slot, refine(self.basis, self.pool.terms[slot], min(max(rounds, 1), 12))
+        thorough = self._thorough()
+        best = None
+        for slot in ranking(scores, len(scores))[: STARTS if thorough else 1].tolist():
+            if best is None or scores[slot] >= least:
+                precision = FINE if thorough else COARSE
+                found = refine(
+                    self.basis, self.pool.terms[slot], min(max(rounds, 1), 12), precision
+                )
+                if best is None or found.score > (1 + FINE) * best[1].score:
+                    best = slot, found
+        return best
+
+    def _thorough(self) -> bool:
+        return self.thorough and self.basis.size < FIRST_TERMS and self.basis.cost < CHEAP_TRIAL
 
     def _revisit(self, center: Floats) -> None:
         """Offer again the derivatives at a chosen centre that a refinement has run into."""

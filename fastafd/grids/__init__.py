@@ -1,1 +1,1 @@
-"""Nodes that carry data (grids), and quadratures of the whole boundary that carry kernels (spaces)."""
+"""Nodes with what their values stand for, and the spaces in which kernels are vectors."""

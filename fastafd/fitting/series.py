@@ -1,0 +1,64 @@
+"""The harmonic series, which ends a fit that the greedy steps drag out.
+
+For band-limited data such as 1 + cos t, the first step leaves the centre, and every later one
+mends the tails of those before. The multiple kernels at the centre hold such data exactly.
+"""
+
+from functools import cached_property
+
+from fastafd.data.moments import Selection
+from fastafd.fitting.target import Effort, Target
+from fastafd.grids.circle import CircleSpace
+from fastafd.grids.harmonics import Series, fourier_series, sphere_degrees, sphere_series
+
+PATIENCE = 10  # terms that the greedy loop may take beyond those of the series
+FIRST_LOOK = 24
+
+
+class Rival:
+    """The shortest series that would end the fit, made only once the fit has grown long."""
+
+    def __init__(self, target: Target, effort: Effort) -> None:
+        self.target, self.aim = target, target.goal.target * effort.margin
+        space = target.space
+        self.on_sphere = (
+            space.problem.bounded and space.problem.point_dim > 2 and space.probes is None
+        )
+
+    def beats(self, size: int) -> bool:
+        """Return whether the series is clearly shorter than an unfinished fit of `size` terms."""
+        if size <= (FIRST_LOOK if self.on_sphere else PATIENCE):
+            return False
+        if self.on_sphere and size < sum(self._degrees.values()) + PATIENCE:
+            return False
+        return self.selection is not None and size >= len(self.selection.terms) + PATIENCE
+
+    @cached_property
+    def _degrees(self) -> dict[int, int]:
+        target = self.target
+        allowance = max(target.allowance / 10, 1e-28 * (target.vectors**2).sum())
+        return sphere_degrees(target.space, target.vectors, allowance, target.goal.most_terms)
+
+    def _series(self) -> Series | None:
+        space, vectors = self.target.space, self.target.vectors
+        if isinstance(space, CircleSpace):
+            return fourier_series(vectors, space.grid.origin, self.target.goal.most_terms)
+        return (
+            sphere_series(space, vectors, self._degrees)
+            if self.on_sphere and self._degrees
+            else None
+        )
+
+    @cached_property
+    def selection(self) -> Selection | None:
+        """The series, if there is one that meets the goal."""
+        target, series = self.target, self._series()
+        if series is None:
+            return None
+        for size, energies in enumerate(series.rests, 1):
+            error = target.error(energies)
+            met = error <= self.aim and not target.goal.n_terms
+            if met or (target.exhausted(energies) == "rounding" and not target.unseen):
+                reason = "tol" if met else "rounding"
+                return Selection(series.terms[:size], series.mixing[:size, :size], error, reason)
+        return None

@@ -5,7 +5,7 @@ from numba import prange
 
 from kernels_nb.lift import add_combinations
 from kernels_nb.options import Floats, driver, summation
-from kernels_nb.products import inner
+from kernels_nb.products import dots
 from kernels_nb.threads import Loop
 
 
@@ -17,9 +17,9 @@ def orthogonalise(basis: Floats, vector: Floats, overlaps: Floats) -> tuple[Floa
     """
     remainder = vector[None].copy()
     add_combinations(-overlaps[None], basis, remainder)
-    correction = inner(basis, remainder)
-    add_combinations(-correction.T, basis, remainder)
-    return remainder[0], overlaps + correction[:, 0]
+    correction = dots(basis, remainder[0])
+    add_combinations(-correction[None], basis, remainder)
+    return remainder[0], overlaps + correction
 
 
 @summation

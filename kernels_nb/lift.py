@@ -5,68 +5,92 @@ from numba import prange
 
 from kernels_nb.options import Floats, driver, formula
 from kernels_nb.threads import Loop
+from kernels_nb.tiles import LANES, ROWS, multiply_rows
 
-TILE = 256
-GROUP = 32  # rows of the result that share a tile while it is in the cache
+WIDTH = 1152  # columns at a time
+DEPTH = 48  # rows at a time: with `WIDTH`, they stay in the level-2 cache
+GROUP = 64  # rows of the result in one job
+
+
+@formula
+def _one_combination(
+    weights: Floats, rows: Floats, out: Floats, low: int, high: int, add: bool
+) -> None:
+    """Combine the columns from `low` to `high` by one vector of weights."""
+    start, last = np.uint64(low), len(rows) - 1
+    if not add:
+        out[:] = 0.0
+    for j in range(0, len(rows), 4):
+        # Past the last row, that row is taken again with a weight of zero.
+        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        w0, w1 = weights[j], weights[j1] * (j1 > j)
+        w2, w3 = weights[j2] * (j2 > j1), weights[j3] * (j3 > j2)
+        for p in range(np.uint64(high - low)):
+            k = start + p
+            out[p] += w0 * rows[j, k] + w1 * rows[j1, k] + w2 * rows[j2, k] + w3 * rows[j3, k]
 
 
 @formula
 def _combinations(
-    part: int, parts: int, weights: Floats, rows: Floats, out: Floats, offset: int, fresh: bool
+    part: int, parts: int, weights: Floats, rows: Floats, out: Floats, offset: int, add: bool
 ) -> None:
-    n_out, n_rows = weights.shape
-    tiles, groups = (rows.shape[1] + TILE - 1) // TILE, (n_out + GROUP - 1) // GROUP
+    count, width = len(weights), rows.shape[1]
+    tiles, groups = (width + WIDTH - 1) // WIDTH, (count + GROUP - 1) // GROUP
+    if groups == 1:
+        tiles = max(tiles, min(parts, width // LANES))
     for job in range(tiles * groups * part // parts, tiles * groups * (part + 1) // parts):
-        tile, first = job % tiles, job // tiles * GROUP
-        start, target = np.uint64(tile * TILE), np.uint64(tile * TILE + offset)
-        size = np.uint64(min(TILE, rows.shape[1] - tile * TILE))
-        last = n_rows - 1
-        for j in range(0, n_rows, 8):
-            # Past the last row, that row is taken again with a weight of zero.
-            j1, j2, j3, j4 = min(j + 1, last), min(j + 2, last), min(j + 3, last), min(j + 4, last)
-            j5, j6, j7 = min(j + 5, last), min(j + 6, last), min(j + 7, last)
-            for i in range(first, min(first + GROUP, n_out)):
-                w0, w1 = weights[i, j], weights[i, j1] * (j1 > j)
-                w2, w3 = weights[i, j2] * (j2 > j1), weights[i, j3] * (j3 > j2)
-                w4, w5 = weights[i, j4] * (j4 > j3), weights[i, j5] * (j5 > j4)
-                w6, w7 = weights[i, j6] * (j6 > j5), weights[i, j7] * (j7 > j6)
-                overwrite = fresh and j == 0
-                if w0 == w1 == w2 == w3 == w4 == w5 == w6 == w7 == 0.0 and not overwrite:
-                    continue  # half of a triangular matrix
-                for p in range(size):
-                    k = start + p
-                    low = w0 * rows[j, k] + w1 * rows[j1, k] + w2 * rows[j2, k] + w3 * rows[j3, k]
-                    high = w4 * rows[j4, k] + w5 * rows[j5, k] + w6 * rows[j6, k] + w7 * rows[j7, k]
-                    out[i, target + p] = (
-                        low + high if overwrite else out[i, target + p] + low + high
-                    )
+        first, tile = job // tiles * GROUP, job % tiles
+        low, high = (
+            width // LANES * tile // tiles * LANES,
+            width // LANES * (tile + 1) // tiles * LANES,
+        )
+        end = width if tile == tiles - 1 else high
+        high = high if count > 2 else low  # a tile would compute mostly idle rows
+        for j in range(0, len(rows) if high > low else 0, DEPTH):
+            for i in range(first, min(first + GROUP, count), ROWS):
+                stop = min(j + DEPTH, len(rows))
+                while stop > j and not weights[i : i + ROWS, stop - 1].any():
+                    stop -= 1  # half of a triangular matrix
+                target = out[i : i + ROWS, offset + low : offset + high]
+                address = np.int64(weights.ctypes.data)
+                multiply_rows(
+                    weights[i : i + ROWS, j:stop],
+                    rows[j:stop, low:high],
+                    target,
+                    add or j > 0,
+                    address,
+                    0,
+                )
+        for i in range(first, min(first + GROUP, count) if end > high else 0):
+            _one_combination(weights[i], rows, out[i, offset + high : offset + end], high, end, add)
 
 
 @driver
 def _all_combinations(
-    parts: int, weights: Floats, rows: Floats, out: Floats, offset: int, fresh: bool
+    parts: int, weights: Floats, rows: Floats, out: Floats, offset: int, add: bool
 ) -> None:
     for part in prange(parts):
-        _combinations(np.int64(part), parts, weights, rows, out, offset, fresh)
+        _combinations(np.int64(part), parts, weights, rows, out, offset, add)
 
 
 _loop = Loop(_combinations, _all_combinations)
 
 
-def _run(weights: Floats, rows: Floats, out: Floats, offset: int, fresh: bool) -> None:
-    weights = np.require(weights, requirements="CW")
-    _loop(2 * rows.size * max(len(weights), 4), weights, rows, out, offset, fresh)
+def _run(weights: Floats, rows: Floats, out: Floats, offset: int, add: bool) -> None:
+    if not (weights.flags.c_contiguous and weights.flags.writeable):
+        weights = weights.copy()
+    _loop(rows.size * max(len(weights), 8), weights, rows, out, offset, add)
 
 
 def add_combinations(weights: Floats, rows: Floats, out: Floats) -> None:
-    """Add ``weights @ rows`` to `out`."""
-    _run(weights, rows, out, 0, False)
+    """Add ``weights @ rows`` to `out`; both `rows` and `out` are C-contiguous."""
+    _run(weights, rows, out, 0, True)
 
 
 def fill_combinations(weights: Floats, rows: Floats, out: Floats, offset: int = 0) -> None:
-    """Write ``weights @ rows`` into the columns of `out` from `offset` on."""
+    """Write ``weights @ rows`` into the columns of a C-contiguous `out` from `offset` on."""
     if len(rows):
-        _run(weights, rows, out, offset, True)
+        _run(weights, np.ascontiguousarray(rows), out, offset, False)
     else:
         out[:, offset : offset + rows.shape[1]] = 0.0
 
@@ -74,5 +98,5 @@ def fill_combinations(weights: Floats, rows: Floats, out: Floats, offset: int = 
 def combine(weights: Floats, rows: Floats) -> Floats:
     """Return ``weights @ rows``."""
     out = np.empty((len(weights), rows.shape[1]))
-    fill_combinations(weights, np.ascontiguousarray(rows), out)
+    fill_combinations(weights, rows, out)
     return out

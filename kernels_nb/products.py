@@ -1,7 +1,4 @@
-"""Inner products of many long rows with a few, in blocks of 4 × 4 that stay in registers.
-
-BLAS packs its operands first, which at these shapes costs more than the product.
-"""
+"""Inner products of many long rows with a few."""
 
 from typing import Any
 
@@ -11,86 +8,97 @@ from numpy.typing import NDArray
 
 from kernels_nb.options import Floats, driver, summation
 from kernels_nb.threads import Loop
+from kernels_nb.tiles import LANES, ROWS, multiply_rows
 
-SPAN = 1024  # columns at a time: four rows of them fill a level-1 cache
-SLABS = 64  # partial sums over paths; fixed, so that their rounding is too
-
-
-@summation
-def _add_block(
-    a: Floats,
-    i: int,
-    rows: int,
-    a_start: int,
-    b: Floats,
-    b_start: int,
-    size: int,
-    out: Floats,
-    o: int,
-) -> None:
-    """Add the products of up to four `rows` of `a` from `i` with all of `b` to ``out[o:]``."""
-    i1, i2, i3 = i + min(1, rows - 1), i + min(2, rows - 1), i + min(3, rows - 1)
-    ka, kb = np.uint64(a_start), np.uint64(b_start)
-    j = 0
-    while j < len(b):
-        if len(b) - j < 3:
-            s0 = s1 = s2 = s3 = 0.0
-            for k in range(np.uint64(size)):
-                y = b[j, kb + k]
-                s0 += a[i, ka + k] * y
-                s1 += a[i1, ka + k] * y
-                s2 += a[i2, ka + k] * y
-                s3 += a[i3, ka + k] * y
-            column = (s0, s1, s2, s3)
-            for r in range(rows):
-                out[o + r, j] += column[r]
-            j += 1
-            continue
-        j3 = min(j + 3, len(b) - 1)
-        s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = 0.0
-        s20 = s21 = s22 = s23 = s30 = s31 = s32 = s33 = 0.0
-        for k in range(np.uint64(size)):
-            x0, x1, x2, x3 = a[i, ka + k], a[i1, ka + k], a[i2, ka + k], a[i3, ka + k]
-            y0, y1, y2, y3 = b[j, kb + k], b[j + 1, kb + k], b[j + 2, kb + k], b[j3, kb + k]
-            s00, s01, s02, s03 = s00 + x0 * y0, s01 + x0 * y1, s02 + x0 * y2, s03 + x0 * y3
-            s10, s11, s12, s13 = s10 + x1 * y0, s11 + x1 * y1, s12 + x1 * y2, s13 + x1 * y3
-            s20, s21, s22, s23 = s20 + x2 * y0, s21 + x2 * y1, s22 + x2 * y2, s23 + x2 * y3
-            s30, s31, s32, s33 = s30 + x3 * y0, s31 + x3 * y1, s32 + x3 * y2, s33 + x3 * y3
-        block = (s00, s01, s02, s03, s10, s11, s12, s13, s20, s21, s22, s23, s30, s31, s32, s33)
-        for r in range(rows):
-            for c in range(j3 - j + 1):
-                out[o + r, j + c] += block[4 * r + c]
-        j += 4
+SPAN = 256  # values of a path at a time: a tile of them stays in the level-1 cache
+SLABS = 32  # partial sums over paths; fixed, so that their rounding is too
+HELD_COLUMNS = 1 << 15  # values of the few rows that stay in the level-2 cache
 
 
 @summation
-def _inner(part: int, parts: int, a: Floats, b: Floats, out: Floats) -> None:
-    blocks = (len(a) + 3) // 4
-    for start in range(0, a.shape[1], SPAN):
-        size = min(SPAN, a.shape[1] - start)
-        for block in range(blocks * part // parts, blocks * (part + 1) // parts):
-            i = 4 * block
-            _add_block(a, i, min(4, len(a) - i), start, b, start, size, out, i)
+def _aligned(rows: int, width: int) -> Floats:
+    """Return zeros that begin on a cache line; a vector across two lines loads half as fast."""
+    room = np.zeros(rows * width + LANES)
+    skip = -np.int64(room.ctypes.data) // 8 % LANES
+    return room[skip : skip + rows * width].reshape(rows, width)
+
+
+@summation
+def _transposed(rows: Floats) -> Floats:
+    columns = _aligned(rows.shape[1], max((len(rows) + LANES - 1) // LANES, 1) * LANES)
+    for start in range(0, rows.shape[1], 64):
+        for j in range(len(rows)):
+            for k in range(start, min(start + 64, rows.shape[1])):
+                columns[k, j] = rows[j, k]
+    return columns
+
+
+def as_columns(rows: Floats) -> Floats:
+    """Return `rows` transposed, and widened with zeros to whole vectors."""
+    if not (rows.flags.c_contiguous and rows.flags.writeable):
+        rows = rows.copy()
+    return _transposed(rows)
+
+
+@summation
+def _dots(part: int, parts: int, a: Floats, vector: Floats, out: Floats) -> None:
+    blocks, last = (len(a) + 3) // 4, len(a) - 1
+    for i in range(4 * (blocks * part // parts), 4 * (blocks * (part + 1) // parts), 4):
+        i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        s0 = s1 = s2 = s3 = 0.0
+        for k in range(len(vector)):
+            s0 += a[i, k] * vector[k]
+            s1 += a[i1, k] * vector[k]
+            s2 += a[i2, k] * vector[k]
+            s3 += a[i3, k] * vector[k]
+        out[i3], out[i2], out[i1], out[i] = s3, s2, s1, s0
 
 
 @driver
-def _all_inner(parts: int, a: Floats, b: Floats, out: Floats) -> None:
+def _all_dots(parts: int, a: Floats, vector: Floats, out: Floats) -> None:
     for part in prange(parts):
-        _inner(np.int64(part), parts, a, b, out)
+        _dots(np.int64(part), parts, a, vector, out)
 
 
+@summation
+def _inner(part: int, parts: int, a: Floats, columns: Floats, out: Floats) -> None:
+    blocks, span = (len(a) + ROWS - 1) // ROWS, max(HELD_COLUMNS // columns.shape[1], SPAN)
+    for start in range(0, a.shape[1], span):
+        held = columns[start : start + span]
+        for i in range(
+            ROWS * (blocks * part // parts), ROWS * (blocks * (part + 1) // parts), ROWS
+        ):
+            rows = a[i : i + ROWS, start : start + span]
+            multiply_rows(rows, held, out[i : i + ROWS], True, np.int64(out.ctypes.data), 0)
+
+
+@driver
+def _all_inner(parts: int, a: Floats, columns: Floats, out: Floats) -> None:
+    for part in prange(parts):
+        _inner(np.int64(part), parts, a, columns, out)
+
+
+_dots_loop = Loop(_dots, _all_dots)
 _inner_loop = Loop(_inner, _all_inner)
 
 
-def inner(a: Floats, b: Floats) -> Floats:
-    """Return ``a @ b.T`` for C-contiguous arrays; fastest where `a` has the more rows."""
-    out = np.zeros((len(a), len(b)))
-    if len(b) <= 64:
-        _inner_loop(2 * a.size * max(len(b), 4), a, b, out)
-    else:  # a span of `b` must stay in the level-2 cache
-        for start in range(0, len(b), 64):
-            out[:, start : start + 64] = inner(a, b[start : start + 64])
+def dots(a: Floats, vector: Floats) -> Floats:
+    """Return ``a @ vector`` for C-contiguous arrays."""
+    out = np.empty(len(a))
+    _dots_loop(8 * a.size, a, vector, out)
     return out
+
+
+def times(a: Floats, columns: Floats) -> Floats:
+    """Return ``a @ columns`` for a C-contiguous `a` and the result of `as_columns`."""
+    out = np.zeros((len(a), columns.shape[1]))
+    _inner_loop(a.size * columns.shape[1], a, columns, out)
+    return out
+
+
+def inner(a: Floats, b: Floats) -> Floats:
+    """Return ``a @ b.T`` for a C-contiguous `a`; fastest where `a` has the more rows."""
+    return times(a, as_columns(b))[:, : len(b)]
 
 
 @summation
@@ -99,32 +107,44 @@ def _read_paths(
     parts: int,
     paths: NDArray[Any],
     scale: float,
-    shift: Floats,
-    weights: Floats,
-    probabilities: Floats,
-    duals: Floats,
+    vectors: Floats,
+    masses: Floats,
+    columns: Floats,
     products: Floats,
     energies: Floats,
     sums: Floats,
 ) -> None:
     n_paths, n_nodes = paths.shape
-    blocks, slabs = (n_paths + 3) // 4, len(sums)
-    tile = np.empty((4, min(SPAN, n_nodes)))
+    blocks, slabs, last = (n_paths + ROWS - 1) // ROWS, len(sums), n_paths - 1
+    tile = _aligned(ROWS, SPAN + LANES)
+    line = ROWS * paths.itemsize
     for slab in range(slabs * part // parts, slabs * (part + 1) // parts):
-        for start in range(0, n_nodes, SPAN):
-            size, first = min(SPAN, n_nodes - start), np.uint64(start)
-            for block in range(blocks * slab // slabs, blocks * (slab + 1) // slabs):
-                i = 4 * block
-                rows = min(4, n_paths - i)
-                for r in range(rows):
-                    energy, probability = 0.0, probabilities[i + r]
+        for i in range(
+            ROWS * (blocks * slab // slabs), ROWS * (blocks * (slab + 1) // slabs), ROWS
+        ):
+            rows = min(ROWS, n_paths - i)
+            following = np.int64(paths.ctypes.data) + (i + ROWS) * paths.strides[0]
+            for start in range(0, n_nodes, SPAN):
+                size, first = min(SPAN, n_nodes - start), np.uint64(start)
+                for r in range(0, rows, 2):
+                    one, two = i + r, min(i + r + 1, last)
+                    mass_one, mass_two = masses[one], masses[two] * (two > one)
+                    energy_one = energy_two = 0.0
                     for k in range(np.uint64(size)):
-                        value = np.float64(paths[i + r, first + k]) * scale - shift[first + k]
-                        tile[r, k] = value
-                        energy += weights[first + k] * value * value
-                        sums[slab, first + k] += probability * value
-                    energies[i + r] += energy
-                _add_block(tile, 0, rows, 0, duals, start, size, products, i)
+                        shift, weight = vectors[0, first + k], vectors[1, first + k]
+                        x = np.float64(paths[one, first + k]) * scale - shift
+                        y = np.float64(paths[two, first + k]) * scale - shift
+                        tile[r, k], tile[r + 1, k] = x, y
+                        energy_one += weight * x * x
+                        energy_two += weight * y * y
+                        sums[slab, first + k] += mass_one * x + mass_two * y
+                    energies[one] += energy_one
+                    if two > one:
+                        energies[two] += energy_two
+                held, ahead = columns[start : start + size], following + start * line
+                multiply_rows(
+                    tile[:rows, :size], held, products[i : i + rows], start > 0, ahead, line
+                )
 
 
 @driver
@@ -132,27 +152,16 @@ def _all_paths(
     parts: int,
     paths: NDArray[Any],
     scale: float,
-    shift: Floats,
-    weights: Floats,
-    probabilities: Floats,
-    duals: Floats,
+    vectors: Floats,
+    masses: Floats,
+    columns: Floats,
     products: Floats,
     energies: Floats,
     sums: Floats,
 ) -> None:
     for part in prange(parts):
         _read_paths(
-            np.int64(part),
-            parts,
-            paths,
-            scale,
-            shift,
-            weights,
-            probabilities,
-            duals,
-            products,
-            energies,
-            sums,
+            np.int64(part), parts, paths, scale, vectors, masses, columns, products, energies, sums
         )
 
 
@@ -160,25 +169,23 @@ _paths_loop = Loop(_read_paths, _all_paths)
 
 
 def read_paths(
-    paths: NDArray[Any],
-    scale: float,
-    shift: Floats,
-    weights: Floats,
-    probabilities: Floats,
-    duals: Floats,
+    paths: NDArray[Any], scale: float, shift: Floats, weights: Floats, masses: Floats, duals: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Read C-contiguous float32 or float64 paths once, as ``z = scale * paths - shift``.
 
     Returns
     -------
     products, energies, total
-        ``z @ duals.T``, ``z**2 @ weights`` and ``probabilities @ z``.
+        ``z @ duals.T``, ``z**2 @ weights`` and ``masses @ z``.
     """
     paths = paths.view()
     paths.flags.writeable = False  # one compiled signature serves read-only input too
-    products = np.zeros((len(paths), len(duals)))
-    energies = np.zeros(len(paths))
-    sums = np.zeros((min(SLABS, len(paths) // 32 + 1), paths.shape[1]))
-    work = 2 * paths.size * (len(duals) + 4)
-    _paths_loop(work, paths, scale, shift, weights, probabilities, duals, products, energies, sums)
-    return products, energies, sums[0] if len(sums) == 1 else sums.sum(axis=0)
+    count, width = paths.shape
+    columns = as_columns(duals)
+    vectors = _aligned(2, width)
+    vectors[0], vectors[1] = shift, weights
+    products, energies = np.empty((count, columns.shape[1])), np.zeros(count)
+    sums = _aligned(min(SLABS, count // 64 + 1), width)
+    work = 2 * paths.size * (columns.shape[1] + 4)
+    _paths_loop(work, paths, scale, vectors, masses, columns, products, energies, sums)
+    return products[:, : len(duals)], energies, sums.sum(axis=0)

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from fastafd.blas import blas_threads
+from fastafd.data.definiteness import indefinite
 from fastafd.data.moments import Measurement, Moments, factor_rank
 from fastafd.data.pilot import importance_sample
 from fastafd.goal import DOUBLE_NOISE, Energies, Goal, ratio
 from fastafd.grids.base import Grid
 from fastafd.linalg import EPS, unit_scale
-from fastafd.memory import blocks, check_memory
+from fastafd.memory import BLOCK_VALUES, blocks, check_memory
 from fastafd.problems.base import rounding
 from fastafd.system import System
 from kernels_nb.lift import add_combinations
@@ -24,57 +24,6 @@ Rows = Callable[[slice | np.ndarray], np.ndarray]
 
 ENTRIES = 1 << 26  # of a covariance that is a formula, for one measurement
 FACTOR_VALUES = 1 << 26
-SINGLE_FIRST = 1024  # from this size on, definiteness is tried in float32, twice as fast
-
-
-def check_covariance(matrix: np.ndarray) -> None:
-    """Refuse a matrix that is not finite, symmetric and positive semi-definite but for rounding."""
-    size, diagonal = len(matrix), matrix.diagonal().astype(float)
-    check_memory((2, size, size), "the test of the covariance", "use fewer nodes")
-    top = float(np.abs(diagonal).max())
-    for start in range(0, size, 128):  # in tiles, as a whole transpose is slow
-        for other in range(start, size, 512):
-            tile = matrix[start : start + 128, other : other + 512]
-            with np.errstate(invalid="ignore"):
-                gaps = np.abs(tile - matrix[other : other + 512, start : start + 128].T)
-            if not gaps.max() <= max(1e-10, 16 * rounding(matrix)) * top:
-                _refuse_entry(
-                    matrix, np.add(np.unravel_index(gaps.argmax(), gaps.shape), (start, other))
-                )
-    unit = unit_scale(top)
-    shift = max(1e-11, 4 * rounding(matrix)) * unit * float(diagonal.clip(0).sum()) + 1e-300
-    for dtype in (np.float32, np.float64) if size >= SINGLE_FIRST else (np.float64,):
-        scaled = np.empty((size, size), dtype)
-        with np.errstate(over="ignore"):
-            np.multiply(matrix, unit, out=scaled, dtype=None if unit == 1 else float)
-        scaled.flat[:: size + 1] += shift
-        with blas_threads(size**3 / 3):
-            (factorise,) = scipy.linalg.get_lapack_funcs(["potrf"], [scaled])
-            failed_at = factorise(scaled.T, lower=True, overwrite_a=True, clean=False)[1]
-        if not failed_at:
-            return
-    raise indefinite(failed_at - 1)
-
-
-def indefinite(node: int) -> ValueError:
-    """Return the error for a covariance that is not positive semi-definite."""
-    return ValueError(
-        "covariance must be positive semi-definite, but gives a negative variance to a "
-        f"combination of nodes (found at node {node})"
-    )
-
-
-def _refuse_entry(matrix: np.ndarray, index: np.ndarray) -> None:
-    if not np.isfinite(matrix).all():
-        row, column = np.argwhere(~np.isfinite(matrix))[0]
-        raise ValueError(
-            f"covariance must be finite, found {matrix[row, column]} for nodes {row} and {column}"
-        )
-    row, column = index
-    raise ValueError(
-        f"covariance must be symmetric, but it is {matrix[row, column]:.9g} for nodes {row} and "
-        f"{column}, and {matrix[column, row]:.9g} the other way round"
-    )
 
 
 class Covariance:
@@ -143,7 +92,7 @@ class Covariance:
         count, scaled = len(self.grid), duals * self.scale
         second = np.zeros((len(duals),) * 2)
         with blas_threads(2 * duals.size * count):
-            for block in blocks(count, count):
+            for block in blocks(count, count, ENTRIES // 8 if self.stored else BLOCK_VALUES):
                 second += scaled[:, block] @ (self.rows(block) @ scaled.T)
         if not np.isfinite(second).all():
             raise ValueError("covariance must be finite for every pair of nodes")

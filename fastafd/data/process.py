@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastafd.checks import call, finite_array, read_only, real_array
-from fastafd.data.covariance import Covariance, check_covariance
+from fastafd.data.covariance import Covariance
+from fastafd.data.definiteness import check_covariance
 from fastafd.data.levels import level_stages
 from fastafd.data.moments import Data, Outcome, Selection, Stage, system_on
 from fastafd.data.pilot import stratified

@@ -39,7 +39,7 @@ class Attempt:
     @property
     def foreseen(self) -> bool:
         """Whether the selection's own estimate of the error was right."""
-        return self.error <= FORESEEN * self.selection.error + 1e-15
+        return self.error <= FORESEEN * self.selection.error + 3e-15
 
     @property
     def rank(self) -> tuple[bool, bool, float, float]:

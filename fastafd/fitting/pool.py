@@ -5,7 +5,7 @@ import numpy as np
 from fastafd.fitting.basis import Basis, Step, Trials, scores
 from fastafd.terms import Terms
 from kernels_nb.options import Floats
-from kernels_nb.products import inner
+from kernels_nb.products import dots
 
 
 class Pool:
@@ -41,7 +41,7 @@ class Pool:
         size = len(step.mixing)
         if size > self.weights.shape[1]:
             self.weights = np.hstack([self.weights, np.zeros(self.weights.shape)])
-        overlaps = inner(self.vectors, step.mode[None])
+        overlaps = dots(self.vectors, step.mode)[:, None]
         self.products -= overlaps * coefficients
         self.weights[:, :size] += overlaps * step.mixing
         self.remainders -= overlaps[:, 0] ** 2

@@ -13,6 +13,7 @@ from kernels_nb.newton import stencil
 from kernels_nb.options import Floats
 
 LONGEST_INTERVAL = 24  # steps between two scans
+SKETCHED_ROWS = 16  # of the residual, in a scan
 ROUND_BUDGET = 2e7  # operations that the refinement of one start may take
 RIVAL = 0.6  # a start of the other kind is refined too if it has this share of the best score
 NEAR = 0.25  # in widths: so close to a chosen centre, its derivatives get another try
@@ -25,6 +26,7 @@ COARSE, FINE = 1e-2, 1e-4  # shares of the same, for which a refinement goes on
 FIRST_TERMS = 40
 CHEAP_TRIAL = 4e5
 STARTS = 3
+EXACT_ROWS = 64
 
 
 class Search:
@@ -63,7 +65,7 @@ class Search:
             old, self.pool = self.pool, Pool(self.basis, 3 * count)
             self._offer([old.terms[(old.terms.orders > 0) & (old.scores > 0)]])
         self.pool.remove(self.pool.terms.orders == 0)
-        self._offer([self.scan.best(count, 64 if self._thorough() else 16)])
+        self._offer([self.scan.best(count, EXACT_ROWS if self._thorough() else SKETCHED_ROWS)])
 
     def _offer(self, parts: list[Terms]) -> None:
         if any(map(len, parts)):
@@ -108,10 +110,11 @@ class Search:
         if scores.max() < least:
             return None
         thorough = self._thorough()
+        # It takes whole terms to mend a slight misplacement of the first ones.
+        precision = min(FINE if thorough else COARSE, 100.0 ** (min(self.basis.size, 4) - 4))
         best = None
         for slot in ranking(scores, len(scores))[: STARTS if thorough else 1].tolist():
             if best is None or scores[slot] >= least:
-                precision = FINE if thorough else COARSE
                 found = refine(
                     self.basis, self.pool.terms[slot], min(max(rounds, 1), 12), precision
                 )
@@ -120,7 +123,9 @@ class Search:
         return best
 
     def _thorough(self) -> bool:
-        return self.thorough and self.basis.size < FIRST_TERMS and self.basis.cost < CHEAP_TRIAL
+        basis = self.basis
+        small = basis.cost < CHEAP_TRIAL and basis.rank <= 2 * EXACT_ROWS
+        return self.thorough and small and basis.size < FIRST_TERMS
 
     def _revisit(self, center: Floats) -> None:
         """Offer again the derivatives at a chosen centre that a refinement has run into."""

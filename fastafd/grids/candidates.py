@@ -8,7 +8,7 @@ import numpy as np
 from fastafd.memory import blocks
 from fastafd.terms import Terms
 from kernels_nb.options import Floats
-from kernels_nb.products import inner
+from kernels_nb.products import as_columns, times
 
 if TYPE_CHECKING:
     from fastafd.grids.base import Space
@@ -42,7 +42,7 @@ class Candidates:
 
     def __init__(self, space: "Space", levels: list[Floats], budget: float = SCAN_BUDGET) -> None:
         counts = np.cumsum([len(level) for level in levels])
-        kept = np.count_nonzero((counts * len(space) <= budget) | (counts <= 256))
+        kept = int(np.count_nonzero((counts * len(space) <= budget) | (counts <= 256)))
         self.space = space
         self.centers = np.concatenate(levels[: max(kept, 1)])
         self.complete = kept == len(levels)
@@ -50,12 +50,12 @@ class Candidates:
 
     def overlaps(self, vectors: Floats) -> Floats:
         """Return the ``(vectors, candidates)`` inner products with the unit kernels."""
-        terms = Terms.plain(self.centers)
+        terms, columns = Terms.plain(self.centers), as_columns(vectors)
         out = np.empty((len(vectors), len(terms)))
         squares = np.empty(len(terms))
-        for block in blocks(len(terms), 1, 8 * max((1 << 15) // len(self.space), 1)):
+        for block in blocks(len(terms), 1, 16 * max((1 << 13) // len(self.space), 1)):
             kernels = self.space.vectors(terms[block])
-            out[:, block] = inner(kernels, vectors).T
+            out[:, block] = times(kernels, columns).T[: len(vectors)]
             if self._inverse_norms is None:
                 squares[block] = np.vecdot(kernels, kernels)
         if self._inverse_norms is None:

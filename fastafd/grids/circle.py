@@ -38,9 +38,10 @@ class CircleGrid(Grid):
         repeats = np.bincount(slots)
         self.size = len(repeats)
         self.slots, self.origin = slots, origin
+        self.ordered = bool((np.diff(slots) > 0).all())
         self.shares = 1 / repeats[slots]
         super().__init__(problem, nodes, self.shares / self.size)
-        deficits = [self.deficits]
+        deficits: list[Floats] = [self.deficits]
         if self.size % 2 == 0:  # the highest cosine is ±1 on the nodes, but its mean square is 1/2
             deficits.append(np.where(slots % 2, -1.0, 1.0) * self.weights / math.sqrt(2))
         if len(slots) > self.size:  # the two values at one angle count as their mean
@@ -63,7 +64,7 @@ class CircleGrid(Grid):
             if size and close and np.bincount(slots, minlength=size).all():
                 if weights is not None and not (
                     proportional(weights, np.ones(len(slots)))
-                    or proportional(np.bincount(slots, weights), np.ones(size))
+                    or proportional(np.bincount(slots, weights).astype(float), np.ones(size))
                 ):
                     return None
                 return cls(problem, nodes, slots, float(angles[0]))
@@ -71,8 +72,9 @@ class CircleGrid(Grid):
 
     def in_order(self, rows: Floats) -> Floats:
         """Return `rows` by slot."""
-        out = np.empty((len(rows), self.size))
-        out[:, self.slots] = rows
+        if self.ordered:
+            return rows
+        out = rows.take(np.unique(self.slots, return_index=True)[1], axis=1)
         twice = self.shares < 1
         if twice.any():
             out[:, self.slots[twice][0]] = rows[:, twice].mean(axis=1)

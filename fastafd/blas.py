@@ -8,6 +8,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -23,30 +24,51 @@ def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+@dataclass(eq=False)
+class _Request:
+    """One block's wish. The innermost of each thread counts."""
+
+    thread: int
+    limited: bool
+
+
 class _Holders:
-    """The limit is process-wide, so the first thread in sets it and the last one out lifts it."""
+    """The limit is process-wide: it holds as long as any thread wishes it."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()  # a signal handler may save a checkpoint
-        self.threads: set[int] = set()
+        self.stacks: dict[int, list[_Request]] = {}
         self.original: list[int] = []
 
-    def set(self, holding: bool) -> None:
-        """Say whether this thread holds the limit. A call that was interrupted can be repeated."""
+    def enter(self, request: _Request) -> None:
         with self.lock:
-            (self.threads.add if holding else self.threads.discard)(threading.get_ident())
-            if self.threads and not self.original:
-                self.original = [library.get_num_threads() for library in _libraries()]
-                for library in _libraries():
-                    library.set_num_threads(1)
-            elif self.original and not self.threads:
-                for library, count in zip(_libraries(), self.original, strict=False):
-                    library.set_num_threads(count)
-                self.original = []
+            self.stacks.setdefault(request.thread, []).append(request)
+            self._apply()
+
+    def leave(self, request: _Request) -> None:
+        """End `request` and those within it: Ctrl-C can make an inner block end after its outer."""
+        with self.lock:
+            stack = self.stacks.get(request.thread, [])
+            if request in stack:
+                del stack[stack.index(request) :]
+            if not stack:
+                self.stacks.pop(request.thread, None)
+            self._apply()
+
+    def _apply(self) -> None:
+        limited = any(stack[-1].limited for stack in [*self.stacks.values()] if stack)
+        if limited and not self.original:
+            self.original = [library.get_num_threads() for library in _libraries()]
+            for library in _libraries():
+                library.set_num_threads(1)
+        elif self.original and not limited:
+            for library, count in zip(_libraries(), self.original, strict=False):
+                library.set_num_threads(count)
+            self.original = []
 
     def after_fork(self) -> None:
-        self.lock = threading.RLock()
-        self.threads &= {threading.get_ident()}
+        self.lock, me = threading.RLock(), threading.get_ident()
+        self.stacks = {me: self.stacks.get(me, [])}
 
 
 _holders = _Holders()
@@ -57,9 +79,9 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def blas_threads(work: float = 0.0) -> Iterator[None]:
     """Give BLAS one thread in this block, or all of its own if `work` operations are worth it."""
-    held = threading.get_ident() in _holders.threads
+    request = _Request(threading.get_ident(), work < THREADED_WORK)
     try:
-        _holders.set(work < THREADED_WORK)
+        _holders.enter(request)
         yield
     finally:
-        _holders.set(held)
+        _holders.leave(request)

@@ -6,6 +6,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable
+from functools import cache
 from time import perf_counter
 from typing import Any
 
@@ -27,6 +28,16 @@ def _layer() -> str | None:
         return str(numba.threading_layer())
     except ValueError:
         return None
+
+
+@cache
+def _started_layer() -> str | None:
+    """Start Numba's threads. That fixes multiprocessing's start method, which is undone."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    numba.get_num_threads()
+    if chosen is None:
+        multiprocessing.set_start_method(None, force=True)
+    return _layer()
 
 
 class _Pool:
@@ -57,10 +68,8 @@ class _Pool:
             return False
         if work < LONG_WORK and perf_counter() < self.paused_until:
             return False
-        if threading.current_thread() is threading.main_thread():
-            return True
-        numba.get_num_threads()  # starts the layer
-        return _layer() != "workqueue"
+        shared = _started_layer() != "workqueue"
+        return shared or threading.current_thread() is threading.main_thread()
 
     def note(self, work: float, start: float, end: float) -> None:
         """Pause the threads if short loops stall, as they do when every core is busy."""

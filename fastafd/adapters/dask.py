@@ -96,7 +96,7 @@ def reduce_chunks(
 
 def _watch(root: Any, marks: list[Any], progress: bool | None) -> Any:
     """Compute `root`, with a bar that counts the `marks` that are done."""
-    client = getattr(dask.base.get_scheduler(collections=[root]), "__self__", None)
+    client: Any = getattr(dask.base.get_scheduler(collections=[root]), "__self__", None)
     with progress_bar(progress, len(marks), "reducing", "parts") as advance:
         if not hasattr(client, "cancel"):  # one of Dask's own schedulers, which call back
             keys = {mark.key for mark in marks}
@@ -104,7 +104,8 @@ def _watch(root: Any, marks: list[Any], progress: bool | None) -> Any:
             return root.compute(callbacks=[(None, None, None, posttask, None)])
         futures = client.compute([root, *map(dask.delayed(_done), marks)])
         try:
-            for future in require("distributed", "dask").as_completed(futures[1:]):
+            distributed = require("distributed", "dask")
+            for future in distributed.as_completed(futures[1:], loop=client.loop):
                 future.result()
                 advance(1)
             return futures[0].result()

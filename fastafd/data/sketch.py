@@ -4,12 +4,11 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastafd.data.cover import FEW_ROWS, Block, cover, extended, outside
-from fastafd.data.moments import Measurement, Moments, Outcome, Stage, system_on
+from fastafd.data.moments import Measurement, Moments, Outcome, Selection, Stage, system_on
 from fastafd.data.paths import COPIED_BLOCK, Paths
 from fastafd.data.reservoir import Reservoir
 from fastafd.data.running_mean import RunningMean
@@ -20,9 +19,6 @@ from fastafd.linalg import energy, unit_scale
 from fastafd.memory import blocks
 from fastafd.system import System
 from kernels_nb.options import Floats
-
-if TYPE_CHECKING:
-    from fastafd.fitting.greedy import Selection
 
 # The parts of `tol` that may be dropped in the two ways of a `Scatter`, and how many times
 # larger an error must be than each to be true within 4%.
@@ -278,7 +274,7 @@ class Sketch:
         """Return the stage of a fit in which what was dropped counts as error."""
         moments = self.moments(grid)
 
-        def measure(selection: "Selection") -> Outcome:
+        def measure(selection: Selection) -> Outcome:
             system = system_on(grid, selection)
             return Outcome(system, self._measure(system, moments))
 

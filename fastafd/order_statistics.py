@@ -1,5 +1,6 @@
 """Quantiles and probabilities over many paths, without their values at all points at once."""
 
+import operator
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, TypeVar
@@ -87,7 +88,7 @@ def exceedance(modes: Modes, rows: Paths, points: Floats, levels: Floats) -> Flo
     with progress_bar(None, rows.count * count, "counting", "values") as advance:
         for span in blocks(count, 1, COUNTED_POINTS):
             above = partial(_count_above, modes.at(points[:, span].copy()), levels[:, span])
-            counts[:, span] = _one_pass(rows, above, np.add, advance)
+            counts[:, span] = _one_pass(rows, above, operator.add, advance)
     return counts / rows.count
 
 

@@ -50,5 +50,5 @@ def tally(
     ``counts[j, 0]`` counts the values below that, and the further slots are equal bins.
     ``extremes[j, slot]`` are a bin's least and largest value.
     """
-    lines, ends = (np.require(array, requirements="CW") for array in (lines, ends))
+    lines, ends = lines.copy(), ends.copy()  # of one type, whatever they went through
     _loop(8 * len(lines) * values.shape[1], values, lines, ends, counts, extremes)

@@ -1,6 +1,7 @@
 import os
 import pickle
 import signal
+from collections.abc import Mapping
 from pathlib import Path
 
 import dask
@@ -146,6 +147,19 @@ def test_lazy_results_of_two_solutions_are_kept_apart(solution):
 def test_chunks_of_a_wide_result_stay_small(solution):
     lazy = solution.solve(da.zeros((10**6, 64), chunks=(10**5, -1)), circle(angles(10**4)))
     assert np.prod(lazy.chunksize) <= adapter.CHUNK_VALUES
+
+
+def test_the_graph_of_a_billion_paths_is_small():
+    def measure(graph, keys, **_):
+        graph = graph if isinstance(graph, Mapping) else graph.__dask_graph__()
+        raise InterruptedError(len(graph), len(graph.layers) if hasattr(graph, "layers") else 1)
+
+    paths = da.zeros((10**9, 256), chunks=(10**6, -1))
+    with dask.config.set(scheduler=measure), pytest.raises(InterruptedError) as stopped:
+        afd.Accumulator(DISC).add(paths)
+    tasks, layers = stopped.value.args
+    assert 1000 < tasks < 2500
+    assert layers < 5
 
 
 def test_bad_chunks_are_named(solution):

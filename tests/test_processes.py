@@ -184,7 +184,8 @@ u = afd.fit(afd.Heat(), afd.Samples(np.exp(-x**2 / 2), x))
 assert abs(u.mean([0, 1.5]) - 0.5) < 1e-2
 assert abs(u.gradient(u.coefficient_mean, [0, 1.5])[1] + 0.125) < 1e-2
 afd.order_statistics.SORTED_PATHS = 0
-assert np.isclose(u.quantile(np.outer([3, 1, 2], u.coefficient_mean), [0, 1], 0.5), 2 * u.mean([0, 1]))
+median = u.quantile(np.outer([3, 1, 2], u.coefficient_mean), [0, 1], 0.5)
+assert np.isclose(median, 2 * u.mean([0, 1]))
 """
     check(run(STUDY + code, env={"NUMBA_DISABLE_JIT": 1}), 1)
 

@@ -135,7 +135,7 @@ def checkpoints():
             print("working", flush=True)
 
 def threads():
-    return [pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+    return [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
 
 blas, accumulator, point = threads(), afd.Accumulator(disc), [[0.1, 0.2]]
 accumulator.add(batch)

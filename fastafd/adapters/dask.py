@@ -1,6 +1,7 @@
 """Dask arrays of paths: reduced by a tree of summaries, and mapped lazily."""
 
 import math
+import uuid
 from collections.abc import Callable
 from functools import partial, reduce
 from itertools import pairwise
@@ -51,9 +52,14 @@ def _chunk_paths(chunk: Any, name: str, first: int, shape: tuple[int, int]) -> P
     return Paths(chunk, name, first)
 
 
-def _leaf(shared: list[Callable[..., Summary]], chunk: tuple[Any, ...], *more: Any) -> Summary:
+def _leaf(
+    place: tuple[str, int, tuple[int, int]],
+    more: list[Floats],
+    summarise: Callable[..., Summary],
+    chunk: Any,
+) -> Summary:
     with blas_threads():
-        return shared[0](_chunk_paths(*chunk), *more)
+        return summarise(_chunk_paths(chunk, *place), *more)
 
 
 def _union(join: Callable[[Summary, Summary], Summary], *summaries: Summary) -> Summary:
@@ -61,8 +67,8 @@ def _union(join: Callable[[Summary, Summary], Summary], *summaries: Summary) -> 
         return reduce(join, summaries)
 
 
-def _done(_: object) -> None:
-    """Stand for a summary, which can then be freed."""
+def _first(value: Any, *_: object) -> Any:
+    return value
 
 
 def reduce_chunks(
@@ -74,35 +80,43 @@ def reduce_chunks(
     masses: Floats | None = None,
 ) -> Summary:
     """Summarise each chunk where it lies, with its `masses` if any, and join in a fixed tree."""
-    array = _whole_rows(paths, fewest=fewest)
-    starts = np.cumsum([0, *array.chunks[0]]).tolist()
-    # As a task of its own, what all chunks share goes to each worker once.
-    shared = dask.delayed([summarise], traverse=False)
-    leaves = [
-        dask.delayed(_leaf)(
-            shared,
-            (chunk, paths.name, start, (stop - start, paths.width)),
-            *([] if masses is None else [masses[start:stop]]),
-        )
-        for chunk, (start, stop) in zip(array.to_delayed().ravel(), pairwise(starts), strict=True)
-    ]
-    level, union = leaves, partial(dask.delayed(_union), join)
+    array, name = _whole_rows(paths, fewest=fewest), f"fastafd-{uuid.uuid4().hex}"
+    chunks, starts = array.to_delayed().ravel(), np.cumsum([0, *array.chunks[0]]).tolist()
+    # One layer, written out: with dask.delayed, building the graph takes quadratic time.
+    shared = f"shared-{name}"  # as a task of its own, it goes to each worker once
+    tasks: dict[Any, Any] = {shared: (partial(_first, summarise),)}
+    leaves = [(f"summarise-{name}", index) for index in range(len(chunks))]
+    for key, chunk, (start, stop) in zip(leaves, chunks, pairwise(starts), strict=True):
+        place = paths.name, start, (stop - start, paths.width)
+        more = [] if masses is None else [masses[start:stop]]
+        tasks[key] = partial(_leaf, place, more), shared, chunk.key
+    level = leaves
     while len(level) > 1:
-        level = [union(*level[group]) for group in blocks(len(level), 1, FAN_IN)]
-    if not is_shown(progress):
-        return level[0].compute()
-    return _watch(level[0], leaves[:: math.ceil(len(leaves) / MARKS)], progress)
+        groups = [level[group] for group in blocks(len(level), 1, FAN_IN)]
+        level = [(f"join-{name}", len(tasks) + index) for index in range(len(groups))]
+        for key, group in zip(level, groups, strict=True):
+            tasks[key] = partial(_union, join), *group
+    # A mark says that a leaf is done, without keeping its summary alive.
+    marks = {(f"mark-{name}", key[1]): key for key in leaves[:: math.ceil(len(leaves) / MARKS)]}
+    tasks |= {mark: (partial(_first, None), leaf) for mark, leaf in marks.items()}
+    layers = require("dask.highlevelgraph", "dask").HighLevelGraph
+    graph = layers.from_collections(name, tasks, [chunks[0]])
+    root = require("dask.delayed", "dask").Delayed(level[0], graph, layer=name)
+    return _watch(root, marks, progress) if is_shown(progress) else root.compute()
 
 
-def _watch(root: Any, marks: list[Any], progress: bool | None) -> Any:
-    """Compute `root`, with a bar that counts the `marks` that are done."""
+def _watch(root: Any, marks: dict[Any, Any], progress: bool | None) -> Any:
+    """Compute `root`, with a bar that counts the leaves that have `marks`."""
     client: Any = getattr(dask.base.get_scheduler(collections=[root]), "__self__", None)
     with progress_bar(progress, len(marks), "reducing", "parts") as advance:
         if not hasattr(client, "cancel"):  # one of Dask's own schedulers, which call back
-            keys = {mark.key for mark in marks}
-            posttask = lambda key, *_: advance(int(key in keys))  # noqa: E731
-            return root.compute(callbacks=[(None, None, None, posttask, None)])
-        futures = client.compute([root, *map(dask.delayed(_done), marks)])
+            leaves = set(marks.values())
+
+            def after_task(key: Any, *_: object) -> None:
+                advance(int(key in leaves))
+
+            return root.compute(callbacks=[(None, None, None, after_task, None)])
+        futures = client.get(root.dask, [root.key, *marks], sync=False)
         try:
             distributed = require("distributed", "dask")
             for future in distributed.as_completed(futures[1:], loop=client.loop):

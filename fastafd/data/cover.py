@@ -58,7 +58,7 @@ class Block:
     def rests(self, basis: Floats, coordinates: Floats) -> Floats:
         """Return each row's energy outside `basis`, from its residual."""
         rests = np.empty(len(self.values))
-        for span in blocks(*self.values.shape, max(1 << 16, basis.size)):
+        for span in blocks(len(rests), basis.shape[1], max(1 << 16, basis.size)):
             rows = self.rows(span)
             rows -= coordinates[span] @ basis
             rests[span] = np.vecdot(rows, rows)

@@ -90,10 +90,8 @@ class Scatter:
         size = energy(self.probes)
         return self.probes * (math.sqrt(self.trimmed / size) if size else 0.0)
 
-    def with_coordinates(self, basis: Floats, coordinates: Floats, lost: float) -> "Scatter":
-        """Add rows given in a `basis` that begins with this one and lacks `lost` of them."""
-        with blas_threads(coordinates.size * len(basis)):
-            matrix = coordinates.T @ coordinates
+    def with_matrix(self, basis: Floats, matrix: Floats, lost: float) -> "Scatter":
+        """Add to `matrix`: the scatter of rows in a `basis` that begins with this one."""
         matrix[: len(self.basis), : len(self.basis)] += self.matrix
         return replace(self, basis=basis, matrix=matrix, lost=self.lost + lost)
 
@@ -107,7 +105,7 @@ class Scatter:
     def with_rows(self, rows: Floats, allowance: float, rng: np.random.Generator) -> "Scatter":
         """Add any `rows` and choose the basis anew; trim `allowance`, or down to `most_rows`."""
         if self.whole:
-            return self.with_coordinates(self.basis, rows, 0.0)
+            return self.with_matrix(self.basis, gram(rows.T), 0.0)
         width, factor = rows.shape[1], self.factor()
         shape = 5, len(factor) + len(rows), width
         check_memory(shape, "the reduction of the paths", "use fewer nodes")

@@ -15,7 +15,7 @@ from fastafd.data.running_mean import RunningMean
 from fastafd.data.scatter import MOST_ROWS, Scatter
 from fastafd.goal import DOUBLE_NOISE, SINGLE_NOISE, Energies, Goal
 from fastafd.grids.base import Grid
-from fastafd.linalg import energy, unit_scale
+from fastafd.linalg import energy, gram, unit_scale
 from fastafd.memory import blocks
 from fastafd.system import System
 from kernels_nb.options import Floats
@@ -174,20 +174,20 @@ class Sketch:
         if covered is None:
             return None
         basis, coordinates, lost = covered
+        coordinates -= basis @ (offset * block.roots)
         if len(basis) < len(gap) and energy(outside(gap, basis)) > allowance - lost:
             larger = extended(basis, gap[None], 0.0, 1)
             if larger is None:
                 return None
             basis, coordinates = larger, np.pad(coordinates, ((0, 0), (0, 1)))
-            shared = len(basis) - 1
+        masses, between = block.masses, basis @ gap
+        if masses.min() == masses.max():
+            matrix = masses[0] * gram(coordinates.T)
         else:
-            shared = len(basis)
-        coordinates[:, :shared] -= basis[:shared] @ (offset * block.roots)
-        weighted = np.empty((len(coordinates) + 1, len(basis)))
-        np.multiply(coordinates, np.sqrt(block.masses)[:, None], out=weighted[:-1])
-        weighted[-1] = basis @ gap
-        lost += energy(gap - weighted[-1] @ basis)
-        return self.scatter.with_coordinates(basis, weighted, lost), coordinates
+            matrix = gram(coordinates.T * np.sqrt(masses))
+        matrix += np.outer(between, between)
+        lost += energy(gap - between @ basis)
+        return self.scatter.with_matrix(basis, matrix, lost), coordinates
 
     def _trimmed(
         self, block: Block, mean: RunningMean, gap: Floats, rng: np.random.Generator

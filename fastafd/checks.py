@@ -111,10 +111,11 @@ def function(value: Any, name: str) -> Any:
     return value
 
 
-def call(function: Callable[..., Any], name: str, shape: tuple[int, ...], *arguments: Any) -> Any:
-    """Call a user's function, whose overflows are judged by its result, and check the shape."""
+def call(function: Callable[..., Any], name: str, nodes: Floats, *others: Any) -> Any:
+    """Call a user's function on a copy of `nodes`; its overflows are judged by its result."""
+    shape = (len(nodes),)
     with np.errstate(all="ignore"):
-        found = real_array(function(*arguments), f"the result of {name}")
+        found = real_array(function(nodes.copy(), *others), f"the result of {name}")
     if found.shape != shape and found.ndim:
         raise ValueError(
             f"{name} must return shape {shape}, one value for each node, found shape {found.shape}"

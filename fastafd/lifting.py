@@ -12,13 +12,15 @@ from fastafd.output import Output
 from fastafd.problems import Problem
 from fastafd.progress import progress_bar
 from fastafd.terms import Terms
-from kernels_nb.lift import fill_combinations
+from kernels_nb.lift import combine, fill_combinations
+from kernels_nb.modes import mix
 from kernels_nb.options import Floats
 
-KERNEL_BLOCK = 1 << 18  # values of kernels at a time: they stay in the cache until they are mixed
+FEW_KERNELS = 1 << 16  # values that stay in the cache without tiles
+LONGEST_CALL = 1 << 33  # operations between two chances for Ctrl-C
 HELD_MODES = 1 << 24
 SMALL_PRODUCT = 1 << 16
-MANY_TERMS = 48  # from here on BLAS is the faster
+MANY_TERMS = 96  # from here on BLAS is the faster
 
 Coefficients = Callable[[Paths, np.ndarray, int], Floats]
 """Gives the coefficients of a block of some paths, which begins at a given row."""
@@ -45,19 +47,41 @@ class Modes:
     terms: Terms
     mixing: Floats
 
-    def _kernels(self, points: Floats) -> Floats:
-        return self.problem.kernel_values(self.terms, points, self.problem.lift_factors(points))
+    def _fused(self, points: Floats, squared: bool) -> Floats:
+        terms, problem = self.terms, self.problem
+        arrays = terms.centers, terms.directions, terms.orders
+
+        def run(some: Floats) -> Floats:
+            return mix(
+                problem.family, arrays, self.mixing, some, problem.lift_factors(some), squared
+            )
+
+        spans = list(blocks(points.shape[1], self.mixing.size + 40 * len(terms), LONGEST_CALL))
+        if len(spans) == 1:
+            return run(points)
+        out = np.empty((1 if squared else len(self.mixing), points.shape[1]))
+        for span in spans:
+            out[:, span] = run(points[:, span].copy())
+        return out
 
     def at(self, points: Floats) -> Floats:
         """Return the ``(modes, points)`` values."""
-        shape = len(self.mixing), points.shape[1]
-        if self.mixing.size * shape[1] <= SMALL_PRODUCT:
-            return self.mixing @ self._kernels(points)
-        check_memory(shape, "the modes", "ask for fewer points at a time")
-        out = np.empty(shape)
-        for span in blocks(shape[1], 1, max(KERNEL_BLOCK // len(self.terms), 1024)):
-            multiply(self.mixing, self._kernels(points[:, span].copy()), out, span.start)
-        return out
+        problem, count = self.problem, points.shape[1]
+        if len(self.terms) * count <= FEW_KERNELS or not len(self.mixing):
+            kernels = problem.kernel_values(self.terms, points, problem.lift_factors(points))
+            if self.mixing.size * count <= SMALL_PRODUCT:
+                return self.mixing @ kernels
+            return combine(self.mixing, kernels)
+        check_memory((len(self.mixing), count), "the modes", "ask for fewer points at a time")
+        return self._fused(points, squared=False)
+
+    def squares(self, points: Floats) -> Floats:
+        """Return the sum of the modes' squares at each point."""
+        if not len(self.mixing):
+            return np.zeros(points.shape[1])
+        if len(self.terms) * points.shape[1] <= FEW_KERNELS:
+            return np.einsum("ij,ij->j", *2 * [self.at(points)])
+        return self._fused(points, squared=True)[0]
 
     def in_blocks(self, points: Floats, values: int = 1 << 20) -> Iterator[tuple[slice, Floats]]:
         """Yield blocks of points with the modes there, about `values` values at a time."""
@@ -85,7 +109,9 @@ class Modes:
         held = self.at(points) if count * len(self.mixing) <= HELD_MODES else None
         flat = output.flat
         with progress_bar(None, rows.count, "solving", "paths") as advance:
-            for span in _spans(rows, count, BLOCK_VALUES if flat is None else 16 * BLOCK_VALUES):
+            for span in _spans(
+                rows, len(self.mixing), count, BLOCK_VALUES if flat is None else 32 * BLOCK_VALUES
+            ):
                 amounts = coefficients(rows, rows.read(span), span.start)
                 values = np.empty((len(amounts), count)) if flat is None else flat[span]
                 if held is not None:
@@ -98,8 +124,8 @@ class Modes:
                 advance(len(amounts))
 
 
-def _spans(rows: Paths, width: int, values: int) -> Iterator[slice]:
+def _spans(rows: Paths, n_terms: int, width: int, values: int) -> Iterator[slice]:
     """Cut the spans of `rows` further, so that a block of the result has about `values` values."""
-    for span in rows.spans():
+    for span in rows.spans(results=n_terms):
         for part in blocks(span.stop - span.start, width, values):
             yield slice(span.start + part.start, span.start + part.stop)

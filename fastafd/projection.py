@@ -1,13 +1,17 @@
 """From values on nodes to coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from fastafd.blas import blas_threads
-from fastafd.data.paths import Paths
+from fastafd.data.paths import Paths, is_dask
 from fastafd.grids.base import Grid
 from fastafd.linalg import unit_scale
+from fastafd.output import Output
+from fastafd.progress import progress_bar
 from fastafd.system import System
 from fastafd.terms import Terms
 from kernels_nb.options import Floats
@@ -89,3 +93,21 @@ def projection_on(
             "give more nodes, which cover the boundary as the fit's do, or truncate the solution"
         )
     return replace(Projection.of(system), back=system.correction)
+
+
+def by_path(
+    rows: Paths, function: Callable[..., Floats], trailing: tuple[int, ...], out: Any
+) -> Any:
+    """Apply a method of `Projection` to blocks of `rows`, lazily if they are a Dask array."""
+    if rows.single and rows.in_memory and out is None:
+        return function(rows, rows.read(slice(None)), 0)[0]
+    if is_dask(rows.values):
+        from fastafd.adapters.dask import map_paths
+
+        return map_paths(rows, function, trailing, out)
+    output = Output(out, rows.count, rows.single, trailing)
+    with progress_bar(None, rows.count, "projecting", "paths") as advance:
+        for span in rows.spans(copied=not trailing, results=sum(trailing)):
+            output.write(span, function(rows, rows.read(span), span.start))
+            advance(span.stop - span.start)
+    return output.array

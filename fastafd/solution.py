@@ -10,6 +10,7 @@ import numpy as np
 
 from fastafd import order_statistics
 from fastafd.adapters.dispatch import labelled
+from fastafd.bound import error_bound
 from fastafd.checks import call, finite_array, read_only, whole_number
 from fastafd.data.moments import Measurement
 from fastafd.data.parametric import Parametric
@@ -17,12 +18,11 @@ from fastafd.data.paths import Paths, is_dask
 from fastafd.data.samples import Samples
 from fastafd.goal import Goal, ratio
 from fastafd.lifting import SMALL_PRODUCT, Coefficients, Modes, multiply
-from fastafd.linalg import EPS, square_root
+from fastafd.linalg import square_root
 from fastafd.memory import blocks, check_memory
 from fastafd.output import Output
 from fastafd.problems import Problem
-from fastafd.progress import progress_bar
-from fastafd.projection import Projection, projection_on
+from fastafd.projection import Projection, by_path, projection_on
 from fastafd.terms import Terms
 from kernels_nb.options import Floats, Integers
 
@@ -174,7 +174,7 @@ class Solution:
             rows, grid = paths.layout(self.problem)
             return rows, projection_on(grid, self.projection, self.terms, self.mixing, self.error)
         if callable(paths):
-            paths = call(paths, "paths", (len(self.nodes),), self.nodes)
+            paths = call(paths, "paths", self.nodes)
         rows = Paths(paths, "paths")
         rows.require_width(len(self.projection.nodes))
         return rows, self.projection
@@ -204,7 +204,7 @@ class Solution:
             Lazy if `paths` is a Dask array and no `out` is given.
         """
         rows, projection = self._paths(paths)
-        return _by_path(rows, projection.coefficients, (self.n_terms,), out)
+        return by_path(rows, projection.coefficients, (self.n_terms,), out)
 
     @labelled
     def path_errors(self, paths: Any) -> Any:
@@ -220,7 +220,7 @@ class Solution:
             Good to about 1e-15.
         """
         rows, projection = self._paths(paths)
-        return _by_path(rows, projection.errors, (), None)
+        return by_path(rows, projection.errors, (), None)
 
     @labelled
     def evaluate(self, coefficients: Any, points: Any, out: Any = None) -> Any:
@@ -298,13 +298,17 @@ class Solution:
             multiply(amounts, self._modes.gradients(columns[:, span]), out, span.start * dim)
         return out.reshape(*([] if rows.single else [rows.count]), *shape, dim)
 
-    def _pointwise(self, points: Any, mixing: Floats, reduce: Any) -> Any:
-        """Apply `reduce` to the values of ``mixing @ modes``, in blocks of points."""
+    @cached_property
+    def _mean(self) -> Modes:
+        return replace(self._modes, mixing=self.measurement.mean[None] @ self.mixing)
+
+    @cached_property
+    def _deviations(self) -> Modes:
+        return replace(self._modes, mixing=self._factor @ self.mixing)
+
+    def _scaled_variance(self, points: Any) -> Any:
         columns, shape = self.problem.checked_points(points)
-        out = np.empty(columns.shape[1])
-        for span, values in replace(self._modes, mixing=mixing @ self.mixing).in_blocks(columns):
-            out[span] = reduce(values)
-        return out.reshape(shape)[()]
+        return self._deviations.squares(columns).reshape(shape)[()]
 
     @labelled
     def mean(self, points: Any) -> Any:
@@ -318,10 +322,8 @@ class Solution:
         -------
         ndarray, shape (...)
         """
-        return (
-            self._pointwise(points, self.measurement.mean[None], np.squeeze)
-            / self.measurement.scale
-        )
+        columns, shape = self.problem.checked_points(points)
+        return self._mean.at(columns).reshape(shape) / self.measurement.scale
 
     @labelled
     def std(self, points: Any) -> Any:
@@ -335,7 +337,7 @@ class Solution:
         -------
         ndarray, shape (...)
         """
-        return np.sqrt(self._pointwise(points, self._factor, _squares)) / self.measurement.scale
+        return np.sqrt(self._scaled_variance(points)) / self.measurement.scale
 
     @labelled
     def variance(self, points: Any) -> Any:
@@ -350,7 +352,7 @@ class Solution:
         ndarray, shape (...)
         """
         scale = self.measurement.scale
-        return self._pointwise(points, self._factor, _squares) / scale / scale
+        return self._scaled_variance(points) / scale / scale
 
     @labelled
     def covariance(self, points: Any, other: Any = None) -> Any:
@@ -372,7 +374,7 @@ class Solution:
             (columns, shape) if other is None else self.problem.checked_points(other, "other")
         )
         check_memory((columns.shape[1], others.shape[1]), "the covariance", "ask for fewer points")
-        modes = replace(self._modes, mixing=self._factor @ self.mixing / self.measurement.scale)
+        modes = replace(self._modes, mixing=self._deviations.mixing / self.measurement.scale)
         left = modes.at(columns)
         return (left.T @ (left if other is None else modes.at(others))).reshape(
             shape + other_shape
@@ -394,20 +396,8 @@ class Solution:
         ndarray, shape (...)
         """
         columns, shape = self.problem.checked_points(points)
-        whole, rest = self.measurement.whole, self.measurement.rest
-        if not whole.total:
-            return np.zeros(shape)[()]
-        norms = self.problem.kernel_norms(columns) * self.problem.lift_factors(columns) ** 2
-        spanned = np.empty(len(norms))
-        for span, values in self._modes.in_blocks(columns):
-            spanned[span] = _squares(values)
-        outside = (norms - spanned).clip(0) + self.projection.slack * norms
-        # The sum of kernels rounds in proportion to its coefficients.
-        sizes = np.sqrt(self.measurement.mean**2 + self.measurement.covariance.diagonal().clip(0))
-        unit_mixing = self.mixing * np.sqrt(self.problem.kernel_norms(self.terms.centers.T))
-        rounding = (16 * EPS * sizes @ np.linalg.norm(unit_mixing, axis=1)) ** 2
-        bound = np.sqrt(1.05 * rest.total * outside + (rounding + 1e-28 * whole.total) * norms)
-        return (bound / self.measurement.scale).reshape(shape)[()]
+        bound = error_bound(self._modes, self.measurement, self.projection.slack, columns)
+        return bound.reshape(shape)[()]
 
     def _ensemble(self, coefficients: Any) -> Paths:
         rows = self._coefficients(coefficients)
@@ -577,23 +567,3 @@ class Solution:
         from fastafd.model import Model
 
         return Model(self, points)
-
-
-def _squares(values: Floats) -> Floats:
-    return np.einsum("ij,ij->j", values, values)
-
-
-def _by_path(rows: Paths, function: Coefficients, trailing: tuple[int, ...], out: Any) -> Any:
-    """Apply `function` to blocks of `rows`."""
-    if rows.single and rows.in_memory and out is None:
-        return function(rows, rows.read(slice(None)), 0)[0]
-    if is_dask(rows.values):
-        from fastafd.adapters.dask import map_paths
-
-        return map_paths(rows, function, trailing, out)
-    output = Output(out, rows.count, rows.single, trailing)
-    with progress_bar(None, rows.count, "projecting", "paths") as advance:
-        for span in rows.spans(copied=not trailing):
-            output.write(span, function(rows, rows.read(span), span.start))
-            advance(span.stop - span.start)
-    return output.array

@@ -31,9 +31,10 @@ def _one_combination(
 
 
 @formula
-def _combinations(
+def combinations(
     part: int, parts: int, weights: Floats, rows: Floats, out: Floats, offset: int, add: bool
 ) -> None:
+    """Write or `add` ``weights @ rows`` to the columns of `out` from `offset` on."""
     count, width = len(weights), rows.shape[1]
     tiles, groups = (width + WIDTH - 1) // WIDTH, (count + GROUP - 1) // GROUP
     if groups == 1:
@@ -52,7 +53,7 @@ def _combinations(
                 while stop > j and not weights[i : i + ROWS, stop - 1].any():
                     stop -= 1  # half of a triangular matrix
                 target = out[i : i + ROWS, offset + low : offset + high]
-                address = np.int64(weights.ctypes.data)
+                address = weights.ctypes.data
                 multiply_rows(
                     weights[i : i + ROWS, j:stop],
                     rows[j:stop, low:high],
@@ -70,10 +71,10 @@ def _all_combinations(
     parts: int, weights: Floats, rows: Floats, out: Floats, offset: int, add: bool
 ) -> None:
     for part in prange(parts):
-        _combinations(np.int64(part), parts, weights, rows, out, offset, add)
+        combinations(np.int64(part), parts, weights, rows, out, offset, add)
 
 
-_loop = Loop(_combinations, _all_combinations)
+_loop = Loop(combinations, _all_combinations)
 
 
 def _run(weights: Floats, rows: Floats, out: Floats, offset: int, add: bool) -> None:

@@ -69,7 +69,7 @@ def _inner(part: int, parts: int, a: Floats, columns: Floats, out: Floats) -> No
             ROWS * (blocks * part // parts), ROWS * (blocks * (part + 1) // parts), ROWS
         ):
             rows = a[i : i + ROWS, start : start + span]
-            multiply_rows(rows, held, out[i : i + ROWS], True, np.int64(out.ctypes.data), 0)
+            multiply_rows(rows, held, out[i : i + ROWS], True, out.ctypes.data, 0)
 
 
 @driver

@@ -6,53 +6,63 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from kernels_nb.options import Floats, driver, formula
+from kernels_nb.options import Integers, driver, formula
 from kernels_nb.threads import Loop
 
-TILE = 32
+TILE = 128
 
 
 @formula
 def _copy_upper(
-    part: int, parts: int, matrix: NDArray[Any], scale: float, out: NDArray[Any], gaps: Floats
+    part: int,
+    parts: int,
+    matrix: NDArray[Any],
+    scale: float,
+    limit: float,
+    out: NDArray[Any],
+    faults: Integers,
 ) -> None:
     size = len(matrix)
-    mirror = np.empty((TILE, TILE))
+    mirror = np.empty((TILE, TILE + 8))
     for top in range(part * TILE, size, parts * TILE):
-        height = min(TILE, size - top)
+        height, row = np.uint64(min(TILE, size - top)), np.uint64(top)
         for left in range(top, size, TILE):
-            width = min(TILE, size - left)
+            width, column = np.uint64(min(TILE, size - left)), np.uint64(left)
             for j in range(width):
                 for i in range(height):
-                    mirror[i, j] = matrix[left + j, top + i]
+                    mirror[j, i] = matrix[column + j, row + i]
             for i in range(height):
-                worst = gaps[top + i]
+                equal = 0
                 for j in range(width):
-                    value = matrix[top + i, left + j]
-                    out[top + i, left + j] = value * scale
-                    gap = abs(value - mirror[i, j])
-                    worst = max(worst, gap if gap == gap else np.inf)
-                gaps[top + i] = worst
+                    value = matrix[row + i, column + j]
+                    out[row + i, column + j] = value * scale
+                    equal += abs(value - mirror[j, i]) <= limit
+                faults[row + i] += np.int64(width) - equal
 
 
 @driver
 def _all_copies(
-    parts: int, matrix: NDArray[Any], scale: float, out: NDArray[Any], gaps: Floats
+    parts: int,
+    matrix: NDArray[Any],
+    scale: float,
+    limit: float,
+    out: NDArray[Any],
+    faults: Integers,
 ) -> None:
     for part in prange(parts):
-        _copy_upper(np.int64(part), parts, matrix, scale, out, gaps)
+        _copy_upper(np.int64(part), parts, matrix, scale, limit, out, faults)
 
 
 _loop = Loop(_copy_upper, _all_copies)
 
 
-def copy_upper(matrix: NDArray[Any], scale: float, out: NDArray[Any]) -> Floats:
+def copy_upper(matrix: NDArray[Any], scale: float, limit: float, out: NDArray[Any]) -> Integers:
     """Copy the upper triangle of a C-contiguous `matrix`, times `scale`, into `out`.
 
-    Returns each row's largest distance from its column; it is infinite if a value is not finite.
+    Returns the number of values in each row that are not within `limit` of their mirror image.
     """
     matrix = matrix.view()
     matrix.flags.writeable = False  # one compiled signature serves read-only input too
-    gaps = np.zeros(len(matrix))
-    _loop(16 * matrix.size, matrix, scale, out, gaps)
-    return gaps
+    faults = np.zeros(len(matrix), np.int64)
+    _loop(16 * matrix.size, matrix, scale, limit, out, faults)
+    return faults

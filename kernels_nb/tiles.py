@@ -33,7 +33,7 @@ _INDEX = ir.IntType(64)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
-def multiply_rows(a: Floats, b: Floats, out: Floats, add: bool, ahead: int, stride: int) -> None:
+def multiply_rows(a: Floats, b: Floats, out: Floats, add: bool, ahead: Any, stride: int) -> None:
     """Set `out` to ``a @ b``, or `add` that to it.
 
     `a` has at most `ROWS` rows, `b` a multiple of `LANES` columns, and all rows are contiguous.
@@ -45,7 +45,7 @@ def multiply_rows(a: Floats, b: Floats, out: Floats, add: bool, ahead: int, stri
 @overload(multiply_rows)
 def _compiled(a: Any, b: Any, out: Any, add: Any, ahead: Any, stride: Any) -> Any:
     def implementation(a: Any, b: Any, out: Any, add: Any, ahead: Any, stride: Any) -> None:
-        _tiles(a, b, out, add, ahead, stride)
+        _tiles(a, b, out, add, ahead, stride)  # type: ignore[call-arg]
 
     return implementation
 

@@ -247,3 +247,13 @@ def test_data_that_is_never_found_is_reported():
     with pytest.warns(afd.WindowWarning, match="window"):
         u = afd.fit(HEAT, afd.Function(lambda t: 1.0 * (np.abs(t - 12345.678) < 1e-7)))
     assert u.n_terms == 0
+
+
+def test_a_callable_may_change_its_argument():
+    def f(t, x):
+        t -= x
+        return np.cos(t)
+
+    u = afd.fit(DISK, afd.Parametric(f, scipy.stats.uniform(0, np.pi)))
+    assert u.mean([0, 0.5]) == pytest.approx(1 / np.pi, rel=1e-2)
+    np.testing.assert_allclose(u.nodes, oracle.angles(len(u.nodes)))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,23 +20,23 @@ from fastafd.system import System
 from kernels_nb.lift import add_combinations
 from kernels_nb.options import Floats
 
-Rows = Callable[[slice | np.ndarray], np.ndarray]
-"""Gives some rows of a covariance matrix."""
+Entries = Callable[[Any, slice], np.ndarray]
+"""Gives some rows and columns of a covariance matrix."""
 
 ENTRIES = 1 << 26  # of a covariance that is a formula, for one measurement
 FACTOR_VALUES = 1 << 26
 
 
 class Covariance:
-    """The moments of a process on a grid. The covariance is a matrix, or gives rows of one."""
+    """The moments of a process on a grid. The covariance is a matrix, or gives its entries."""
 
     def __init__(
-        self, grid: Grid, mean: Floats, diagonal: Floats, rows: Rows | np.ndarray, goal: Goal
+        self, grid: Grid, mean: Floats, diagonal: Floats, matrix: Entries | np.ndarray, goal: Goal
     ) -> None:
         self.grid, self.goal = grid, goal
-        self.stored = isinstance(rows, np.ndarray)
-        self.rows = rows.__getitem__ if isinstance(rows, np.ndarray) else rows
-        self.rounding = rounding(rows) if isinstance(rows, np.ndarray) else EPS
+        self.stored = not callable(matrix)
+        self.entries = matrix if callable(matrix) else lambda rows, columns: matrix[rows, columns]
+        self.rounding = EPS if callable(matrix) else rounding(matrix)
         self.scale = unit_scale(max(np.abs(mean).max(), math.sqrt(np.abs(diagonal).max())))
         self.mean, self.diagonal = mean * self.scale, diagonal * self.scale * self.scale
         self.trace = float(grid.weights @ self.diagonal)
@@ -43,7 +44,7 @@ class Covariance:
         self.noise = DOUBLE_NOISE + 2 * self.rounding * ratio(self.trace, total)
 
     def _rows(self, rows: slice | np.ndarray) -> Floats:
-        found = np.multiply(self.rows(rows), self.scale, dtype=float)
+        found = np.multiply(self.entries(rows, slice(None)), self.scale, dtype=float)
         found *= self.scale
         if not np.isfinite(found.sum()):
             raise ValueError("covariance must be finite for every pair of nodes")
@@ -88,12 +89,17 @@ class Covariance:
         yield self.moments
 
     def _applied(self, duals: Floats) -> Floats:
-        """Return ``duals @ covariance @ duals.T``."""
+        """Return a matrix whose symmetric part is ``duals @ covariance @ duals.T``."""
         count, scaled = len(self.grid), duals * self.scale
         second = np.zeros((len(duals),) * 2)
-        with blas_threads(2 * duals.size * count):
-            for block in blocks(count, count, ENTRIES // 8 if self.stored else BLOCK_VALUES):
-                second += scaled[:, block] @ (self.rows(block) @ scaled.T)
+        with blas_threads(duals.size * count / 4):
+            for block in blocks(count, count, BLOCK_VALUES // 2):
+                # By symmetry the columns from the diagonal on will do, those beyond it twice.
+                right = 2 * scaled[:, block.start :]
+                right[:, : block.stop - block.start] /= 2
+                second += scaled[:, block] @ (
+                    self.entries(block, slice(block.start, None)) @ right.T
+                )
         if not np.isfinite(second).all():
             raise ValueError("covariance must be finite for every pair of nodes")
         return second

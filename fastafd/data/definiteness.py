@@ -7,7 +7,7 @@ from fastafd.blas import blas_threads
 from fastafd.linalg import unit_scale
 from fastafd.memory import check_memory
 from fastafd.problems.base import rounding
-from kernels_nb.options import Floats
+from kernels_nb.options import Integers
 from kernels_nb.symmetry import copy_upper
 
 SINGLE_FIRST = 1536  # from this size on, definiteness is tried in float32, twice as fast
@@ -22,9 +22,9 @@ def check_covariance(matrix: np.ndarray) -> None:
     shift = max(1e-11, 4 * eps) * float((unit * diagonal).clip(0).sum()) + 1e-30
     for dtype in (np.float32, np.float64) if size >= SINGLE_FIRST else (np.float64,):
         upper = np.empty((size, size), dtype)
-        gaps = _copy_upper(matrix, unit, upper)
-        if not gaps.max() <= max(1e-10, 16 * eps) * top < np.inf:
-            _refuse_row(matrix, int(gaps.argmax()))
+        faults = _copy_upper(matrix, unit, max(1e-10, 16 * eps) * top, upper)
+        if faults.any():
+            _refuse_row(matrix, int(faults.argmax()))
         upper.flat[:: size + 1] += shift
         with blas_threads(size**3 / 3):
             (factorise,) = scipy.linalg.get_lapack_funcs(["potrf"], [upper])
@@ -34,14 +34,14 @@ def check_covariance(matrix: np.ndarray) -> None:
     raise indefinite(failed_at - 1)
 
 
-def _copy_upper(matrix: np.ndarray, unit: float, out: np.ndarray) -> Floats:
+def _copy_upper(matrix: np.ndarray, unit: float, limit: float, out: np.ndarray) -> Integers:
     if len(matrix) >= SINGLE_FIRST:
         matrix = matrix.T if matrix.flags.f_contiguous else matrix
         single = matrix.dtype == np.float32
-        return copy_upper(np.ascontiguousarray(matrix, None if single else float), unit, out)
+        return copy_upper(np.ascontiguousarray(matrix, None if single else float), unit, limit, out)
     with np.errstate(all="ignore"):  # too small to be worth a compilation
         np.multiply(matrix, unit, out=out, dtype=float)
-        return np.abs(np.subtract(matrix, matrix.T, dtype=float)).max(axis=1)
+        return np.sum(~(np.abs(np.subtract(matrix, matrix.T, dtype=float)) <= limit), axis=1)
 
 
 def indefinite(node: int) -> ValueError:

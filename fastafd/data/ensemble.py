@@ -81,7 +81,7 @@ class Ensemble:
     def _path_rests(self, system: System) -> Floats:
         """Return the energy that `system` leaves of each path's deviation from the mean."""
         rests = np.empty(self.paths.count)
-        for span in self.paths.spans():
+        for span in self.paths.spans(results=len(system)):
             _, products, energies, _ = self._block(
                 span, np.vstack([system.duals, self.grid.deficits])
             )
@@ -139,7 +139,7 @@ class Ensemble:
         kept, kept_masses = self._kept(size)
         draws = np.empty((len(kept), size))
         with progress_bar(self.progress, paths.count, "measuring", "paths") as advance:
-            for span in paths.spans():
+            for span in paths.spans(results=len(duals)):
                 block, products, energies, total = self._block(span, duals)
                 if not energies.max() < 1e150 * grid.weights.sum():
                     if np.isfinite(block).all():

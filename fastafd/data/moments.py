@@ -55,10 +55,11 @@ class Moments:
     def compressed(self, goal: Goal) -> "Moments":
         """Return the moments with as few rows as `goal` allows."""
         roots = np.sqrt(self.grid.weights)
-        vectors, whole = self.factor * roots, self.energies
+        vectors = self.factor * roots
+        whole = Energies(energy(self.mean * roots), energy(vectors) + self.unseen)
         allowance = max(0.01 * goal.target * whole.variance, self.noise * whole.total / 8)
         kept = compress(vectors, allowance, factor_rank(goal))
-        missing = energy(vectors) - energy(kept)
+        missing = whole.variance - self.unseen - energy(kept)
         unseen = self.unseen + (missing if missing > 1e-14 * whole.variance else 0.0)
         return replace(self, factor=kept / np.where(roots > 0, roots, np.inf), unseen=unseen)
 
@@ -78,7 +79,7 @@ class Moments:
 
 def factor_rank(goal: Goal) -> int:
     """Return the number of rows that describe a covariance well enough to choose the terms."""
-    return min(3 * goal.most_terms + 16, goal.most_terms + 512)
+    return min(5 * goal.most_terms // 2 + 24, goal.most_terms + 512)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastafd.checks import call, describe, function, read_only
+from fastafd.checks import call, describe, function
 from fastafd.data.ensemble import Ensemble
 from fastafd.data.levels import level_stages
 from fastafd.data.moments import Data, Stage
@@ -32,7 +32,7 @@ class Formula:
     dtype = np.dtype(float)
 
     def __init__(self, f: Callable[..., Any], arguments: list[Any], nodes: Floats) -> None:
-        self.f, self.arguments, self.nodes = f, arguments, read_only(nodes)
+        self.f, self.arguments, self.nodes = f, arguments, nodes
         self.shape = len(arguments), len(nodes)
 
     def unchecked(self, rows: slice = slice(None)) -> Floats:
@@ -40,7 +40,7 @@ class Formula:
         arguments = self.arguments[rows]
         values = np.empty((len(arguments), len(self.nodes)))
         for row, x in zip(values, arguments, strict=True):
-            row[:] = call(self.f, "f", row.shape, self.nodes, *(() if x is None else (x,)))
+            row[:] = call(self.f, "f", self.nodes, *(() if x is None else (x,)))
         return values
 
     def __getitem__(self, rows: slice) -> Floats:

@@ -11,7 +11,6 @@ from fastafd.memory import blocks
 
 DIRECT_BLOCK = 1 << 23  # values in a block that is only a view
 COPIED_BLOCK = 1 << 20
-MOST_ROWS = 1 << 14
 
 
 def is_dask(values: Any) -> bool:
@@ -94,12 +93,13 @@ class Paths:
                 f"node, found {shape}{hint}"
             )
 
-    def spans(self, copied: bool = False) -> Iterator[slice]:
-        """Cut the paths into blocks, which are small if they will be `copied`."""
+    def spans(self, copied: bool = False, results: int = 64) -> Iterator[slice]:
+        """Cut the paths into blocks, for about `results` values a path; small ones if `copied`."""
         values = self.values
         direct = isinstance(values, np.ndarray) and values.flags.c_contiguous and not copied
         size = DIRECT_BLOCK if direct and values.dtype.char in "fd" else COPIED_BLOCK
-        rows = min(max(size // max(self.width, 1), 1), MOST_ROWS)
+        size *= 4 if direct and self.in_memory and size > COPIED_BLOCK else 1  # threads wait less
+        rows = max(min(size // max(self.width, 1), COPIED_BLOCK // (results + 16)), 1)
         chunk = (getattr(values, "chunks", None) or (0,))[0]
         if isinstance(chunk, int) and 0 < chunk * self.width <= DIRECT_BLOCK:
             rows = max(rows // chunk, 1) * chunk  # so that each chunk is unpacked once

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastafd.checks import call, finite_array, read_only, real_array
+from fastafd.checks import call, finite_array, real_array
 from fastafd.data.covariance import Covariance
 from fastafd.data.definiteness import check_covariance
 from fastafd.data.levels import level_stages
@@ -77,7 +77,7 @@ class Process(Data):
 
     def _mean(self, nodes: Floats) -> Floats:
         if callable(self.mean):
-            return call(self.mean, "mean", (len(nodes),), read_only(nodes)).astype(float)
+            return call(self.mean, "mean", nodes).astype(float)
         if np.ndim(self.mean) and len(self.mean) != len(nodes):
             raise ValueError(f"mean has {len(self.mean)} values, but there are {len(nodes)} nodes")
         return np.full(len(nodes), 0.0 if self.mean is None else self.mean, float)
@@ -88,7 +88,7 @@ class Process(Data):
         return self.covariance if bind is None else bind(problem)
 
     def _table(self, problem: Problem, grid: Grid, goal: Goal, checked: bool) -> Covariance:
-        nodes, covariance = read_only(grid.nodes), self._bound(problem)
+        nodes, covariance = grid.nodes, self._bound(problem)
         mean = finite_array(self._mean(nodes), "mean")
         if not callable(covariance):
             if len(covariance) != len(grid):
@@ -107,13 +107,14 @@ class Process(Data):
             some = nodes[stratified(len(grid), CHECKED_NODES, 0)]
             check_covariance(between(some, some))
         diagonal = finite_array(_pairs(covariance, (len(grid),), nodes, nodes), "covariance")
-        return Covariance(grid, mean, diagonal, lambda rows: between(nodes[rows], nodes), goal)
+        return Covariance(
+            grid, mean, diagonal, lambda rows, columns: between(nodes[rows], nodes[columns]), goal
+        )
 
     def _field(self, problem: Problem) -> Field:
         covariance = self._bound(problem)
 
         def paths(nodes: Floats) -> Floats:
-            nodes = read_only(nodes)
             deviation = np.sqrt(np.abs(_pairs(covariance, (len(nodes),), nodes, nodes)))
             if problem.bounded:  # rough paths need equal steps, whatever their size
                 deviation = np.full(len(nodes), deviation.max())
@@ -157,7 +158,7 @@ def _too_coarse(table: Covariance, goal: Goal) -> bool:
 
 def _pairs(covariance: Any, shape: tuple[int, ...], first: Floats, second: Floats) -> np.ndarray:
     with np.errstate(all="ignore"):
-        found = real_array(covariance(first, second), "the result of covariance")
+        found = real_array(covariance(first.copy(), second.copy()), "the result of covariance")
     if found.shape != shape and found.ndim:
         raise ValueError(
             f"covariance must broadcast like a formula: for nodes of shapes {first.shape} and "

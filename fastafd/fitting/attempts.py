@@ -44,8 +44,12 @@ class Attempt:
     @property
     def rank(self) -> tuple[bool, bool, float, float]:
         """A key by which better attempts sort first."""
-        needed = None if self.goal.n_terms else self.outcome.measurement.terms_needed(self.goal)
-        return self.outcome.doubt is not None, not self.met, needed or 0, self.error
+        measurement, goal, error = self.outcome.measurement, self.goal, self.error
+        needed = None if goal.n_terms else measurement.terms_needed(goal)
+        if (goal.n_terms or needed) and not goal.mean_only:
+            kept = measurement if needed is None else measurement.leading(needed)
+            error = ratio(kept.rest.total, kept.whole.total)
+        return self.outcome.doubt is not None, not (self.met or goal.n_terms), needed or 0, error
 
 
 def _attempt(

@@ -14,7 +14,7 @@ from kernels_nb.options import Floats
 
 LONGEST_INTERVAL = 24  # steps between two scans
 SKETCHED_ROWS = 16  # of the residual, in a scan
-ROUND_BUDGET = 2e7  # operations that the refinement of one start may take
+ROUND_BUDGET = 1e7  # operations that the refinement of one start may take
 RIVAL = 0.6  # a start of the other kind is refined too if it has this share of the best score
 NEAR = 0.25  # in widths: so close to a chosen centre, its derivatives get another try
 NO_GAIN = 1e-8  # as a share of the residual

@@ -24,6 +24,9 @@ class Problem(ABC):
     bounded: ClassVar[bool]
     """Whether the boundary is a circle or a sphere."""
 
+    family: ClassVar[int]
+    """Which kernel `kernels_nb.modes` evaluates for it."""
+
     @property
     @abstractmethod
     def point_dim(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from fastafd.checks import whole_number
 from fastafd.problems.flat import FlatProblem
 from fastafd.terms import Terms
-from kernels_nb import poisson
+from kernels_nb import modes, poisson
 from kernels_nb.options import Floats
 
 
@@ -27,6 +27,7 @@ class LaplaceHalfSpace(FlatProblem):
 
     dim: int = 2
 
+    family = modes.HALF_SPACE
     oversampling = 2.5
 
     def __post_init__(self) -> None:

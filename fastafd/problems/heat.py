@@ -9,7 +9,7 @@ import numpy as np
 from fastafd.checks import positive_number, whole_number
 from fastafd.problems.flat import FlatProblem
 from fastafd.terms import Terms
-from kernels_nb import heat
+from kernels_nb import heat, modes
 from kernels_nb.options import Floats
 
 
@@ -31,6 +31,7 @@ class Heat(FlatProblem):
     dim: int = 1
     diffusivity: float = 1.0
 
+    family = modes.HEAT
     oversampling = 1.75
 
     def __post_init__(self) -> None:

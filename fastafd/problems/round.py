@@ -7,7 +7,7 @@ import numpy as np
 from fastafd.checks import flag, positive_number
 from fastafd.problems.base import Problem
 from fastafd.terms import Terms
-from kernels_nb import poisson
+from kernels_nb import modes, poisson
 from kernels_nb.options import Floats
 
 # Stands for the origin where a logarithm or a mirror image is taken.
@@ -22,6 +22,7 @@ class RoundProblem(Problem):
     """
 
     bounded = True
+    family = modes.BALL
     radius: float
     exterior: bool
 

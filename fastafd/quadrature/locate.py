@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class _Prober:
 
     def values(self, points: Floats) -> Floats:
         values = np.zeros((len(self.field.probabilities), len(points)))
-        inside = np.ones(len(points), bool)
+        inside: Any = np.ones(len(points), bool)
         if self.window is not None:
             inside = ((points > self.window[:, 0]) & (points < self.window[:, 1])).all(axis=1)
         if inside.any():

@@ -232,7 +232,7 @@ class Discrete(Marginal):
         if hasattr(family, "xk"):
             values = family.xk - family.xk[0] + float(distribution.support()[0])
             return values[family.pk > 0], family.pk[family.pk > 0]
-        values = self.quantiles.median + np.arange(-MOST_ATOMS, MOST_ATOMS + 1)
+        values = self.quantiles.median + np.arange(-MOST_ATOMS, MOST_ATOMS + 1, dtype=np.float64)
         masses = np.asarray(distribution.pmf(values))
         kept = masses > 1e-18
         if kept.sum() > MOST_ATOMS or masses.sum() < 1 - 1e-9:

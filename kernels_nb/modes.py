@@ -1,0 +1,105 @@
+"""Kernels evaluated and mixed into modes tile by tile, so that they never leave the cache."""
+
+import numpy as np
+from numba import prange
+
+from kernels_nb import heat, poisson
+from kernels_nb.lift import combinations
+from kernels_nb.options import Floats, Integers, driver, formula
+from kernels_nb.threads import Loop
+
+BALL, HALF_SPACE, HEAT = range(3)
+POINTS = 768  # whole tiles of both the kernels and the product
+
+Arrays = tuple[Floats, Floats, Integers]
+"""The centres, directions and orders of terms."""
+
+
+@formula
+def _mix(
+    part: int,
+    parts: int,
+    family: int,
+    centers: Floats,
+    directions: Floats,
+    orders: Integers,
+    mixing: Floats,
+    points: Floats,
+    factors: Floats,
+    squared: bool,
+    out: Floats,
+) -> None:
+    dim, count = points.shape
+    tiles, zero, one = (count + POINTS - 1) // POINTS, np.int64(0), np.int64(1)
+    room = np.empty((dim + len(orders) + len(mixing)) * POINTS + 8)
+    room = room[-np.int64(room.ctypes.data) // 8 % 8 :]  # from a cache line on
+    for tile in range(tiles * part // parts, tiles * (part + 1) // parts):
+        start, size = tile * POINTS, min(POINTS, count - tile * POINTS)
+        rows = room[: (dim + len(orders) + len(mixing)) * size].reshape(-1, size)
+        here, kernels, modes = rows[:dim], rows[dim : dim + len(orders)], rows[dim + len(orders) :]
+        first = np.uint64(start)
+        for i in range(dim):
+            for p in range(np.uint64(size)):
+                here[i, p] = points[i, first + p]
+        scales = factors[start : start + size]
+        if family == HEAT:
+            heat.fill_values(zero, one, centers, directions, orders, here, scales, kernels)
+        else:
+            poisson.fill_values(
+                zero, one, family == BALL, centers, directions, orders, here, scales, kernels
+            )
+        combinations(
+            zero,
+            one,
+            mixing,
+            kernels,
+            modes if squared else out,
+            zero if squared else start,
+            zero > 0,
+        )
+        for i in range(len(mixing) if squared else 0):
+            for p in range(np.uint64(size)):
+                out[0, first + p] += modes[i, p] * modes[i, p]
+
+
+@driver
+def _all_mix(
+    parts: int,
+    family: int,
+    centers: Floats,
+    directions: Floats,
+    orders: Integers,
+    mixing: Floats,
+    points: Floats,
+    factors: Floats,
+    squared: bool,
+    out: Floats,
+) -> None:
+    for part in prange(parts):
+        _mix(
+            np.int64(part),
+            parts,
+            family,
+            centers,
+            directions,
+            orders,
+            mixing,
+            points,
+            factors,
+            squared,
+            out,
+        )
+
+
+_loop = Loop(_mix, _all_mix)
+
+
+def mix(
+    family: int, terms: Arrays, mixing: Floats, points: Floats, factors: Floats, squared: bool
+) -> Floats:
+    """Return ``mixing @ kernels`` at columns of points, or if `squared` its one row of sums of squares."""
+    count = points.shape[1]
+    out = np.zeros((1, count)) if squared else np.empty((len(mixing), count))
+    work = count * (mixing.size + 40 * len(terms[0]))
+    _loop(work, family, *terms, np.array(mixing, order="C"), points, factors, squared, out)
+    return out

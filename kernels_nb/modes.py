@@ -97,7 +97,7 @@ _loop = Loop(_mix, _all_mix)
 def mix(
     family: int, terms: Arrays, mixing: Floats, points: Floats, factors: Floats, squared: bool
 ) -> Floats:
-    """Return ``mixing @ kernels`` at columns of points, or if `squared` its one row of sums of squares."""
+    """Return ``mixing @ kernels`` at columns of points, or the sum of its `squared` rows."""
     count = points.shape[1]
     out = np.zeros((1, count)) if squared else np.empty((len(mixing), count))
     work = count * (mixing.size + 40 * len(terms[0]))

@@ -6,8 +6,8 @@ from fastafd.data.paths import COPIED_BLOCK, Paths
 from fastafd.linalg import inverse_cholesky, unit_scale
 from kernels_nb.options import Floats, Integers
 
-COLUMNS = 16
-SCOUTED_PER_PATH = 16
+COLUMNS = 24
+SCOUTED_PER_PATH = 24
 SLABS = 8
 
 

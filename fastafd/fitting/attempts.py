@@ -10,7 +10,7 @@ from fastafd.fitting.target import Effort, Target
 from fastafd.goal import Goal, ratio
 from fastafd.progress import progress_bar
 
-SAMPLED_MARGIN = 0.3
+SAMPLED_MARGIN = 0.25
 FORESEEN = 1.2  # an error within this factor of the estimate shows that the moments were good
 MOST_RETRIES = 3
 MOST_FRUITLESS = 2

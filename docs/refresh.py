@@ -43,9 +43,9 @@ def run_console(code: str) -> str:
     )
 
 
-def refresh(page: Path) -> None:
-    """Run a page in an empty folder, and take over its output and pictures."""
-    namespace: dict[str, object] = {}
+def refresh(page: Path, write: bool) -> None:
+    """Run a page in an empty folder; if `write`, take over its output and pictures."""
+    namespace: dict[str, object] = {"__name__": "__main__"}
 
     def replace(match: re.Match[str]) -> str:
         code = match["code"]
@@ -57,20 +57,23 @@ def refresh(page: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         text = _BLOCK.sub(replace, page.read_text(encoding="utf-8"))
         for picture in Path().glob("*.png"):
-            if f"images/{picture.name})" in text:
+            if write and f"images/{picture.name})" in text:
                 shutil.copyfile(picture, DOCS / "images" / picture.name)
-    page.write_text(text, encoding="utf-8")
+    if write:
+        page.write_text(text, encoding="utf-8")
 
 
 def main() -> None:
     """Refresh the pages on the command line, or else all that show output."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("pages", nargs="*", type=Path)
+    parser.add_argument("--check", action="store_true", help="run the code, and change nothing")
+    arguments = parser.parse_args()
     os.environ["MPLBACKEND"] = "agg"
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for page in parser.parse_args().pages or [page for name in PAGES for page in DOCS.glob(name)]:
+    for page in arguments.pages or [page for name in PAGES for page in DOCS.glob(name)]:
         print(page)
-        refresh(page.resolve())
+        refresh(page.resolve(), write=not arguments.check)
 
 
 if __name__ == "__main__":

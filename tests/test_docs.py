@@ -1,0 +1,44 @@
+"""Every code block of the manual runs, and every link in it leads somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fastafd as afd
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NAMES = [str(page.relative_to(ROOT)) for page in PAGES]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_code_runs(name):
+    text = (ROOT / name).read_text(encoding="utf-8")
+    assert set(re.findall(r"^```(\w+)", text, re.MULTILINE)) <= {"python", "console", "sh", "text"}
+    if "```python" in text or "```console" in text:
+        command = [sys.executable, ROOT / "docs" / "refresh.py", "--check", ROOT / name]
+        warnings = {"PYTHONWARNINGS": "error::UserWarning:__main__"}
+        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | warnings)
+        assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_links_lead_somewhere(name):
+    page = ROOT / name
+    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_api_page_names_everything_public():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    members = [name for name in vars(afd.Solution) if not name.startswith("_")]
+    assert [name for name in [*afd.__all__, *members] if name not in text] == []

@@ -9,6 +9,7 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.stats
@@ -110,6 +111,60 @@ def test_a_solution_comes_back_as_it_was(case, tmp_path):
         lambda u: u.sample(5, rng=0),
     ):
         np.testing.assert_allclose(ask(loaded), ask(saved), rtol=1e-12, atol=1e-15)
+
+
+def documented_kernel(problem, point, q):
+    """K at a public point, as docs/file-format.md gives it."""
+    d = len(point)
+    if problem["name"] == "Heat":
+        time = problem["diffusivity"] * point[-1] + q[-1]
+        square = sum((point[:-1] - q[:-1]) ** 2)
+        return (4 * np.pi * time) ** ((1 - d) / 2) * mpmath.exp(-square / (4 * time))
+    if problem["name"] == "LaplaceHalfSpace":
+        square = sum((point[:-1] - q[:-1]) ** 2) + (point[-1] + q[-1]) ** 2
+        return mpmath.gamma(d / 2) * (point[-1] + q[-1]) / (np.pi * square) ** (d / 2)
+    x, factor = point / problem["radius"], 1
+    if problem["exterior"]:
+        x = x / (x @ x)
+        factor = (x @ x) ** (d / 2 - 1)
+    x = x * mpmath.mpf(1)
+    both = (x @ x) * (q @ q)
+    return factor * (1 - both) / (1 - 2 * x @ q + both) ** (d / 2)
+
+
+@pytest.mark.parametrize("case", ["heat", "half-plane", "ball", "huge"])
+def test_the_documented_format_is_enough_to_evaluate_a_file(case, tmp_path):
+    saved, points = CASES[case]()
+    saved.save(tmp_path / "model.npz")
+    point = points[len(points) // 2]
+    with np.load(tmp_path / "model.npz") as file:
+        header = json.loads(str(file["header"]))
+        terms = [
+            mpmath.taylor(
+                lambda s, q=q, v=v: documented_kernel(header["problem"], point, q + v * s), 0, m
+            )[m]
+            for q, v, m in zip(
+                file["centers"], file["directions"], file["orders"].tolist(), strict=True
+            )
+        ]
+        mean = file["mean"] @ file["mixing"] @ np.array(terms, float) / header["scale"]
+    assert mean == pytest.approx(saved.mean(point), rel=1e-8)
+
+
+def test_a_checkpoint_may_be_saved_in_the_middle_of_an_add(tmp_path):
+    class Signalled:
+        """A file during whose reading a signal handler runs."""
+
+        shape, dtype = (410, 32), PATHS.dtype
+
+        def __getitem__(self, rows):
+            accumulator.save(tmp_path / "checkpoint.npz")
+            return np.tile(PATHS, (10, 1))[rows]
+
+    accumulator = afd.Accumulator(afd.LaplaceDisk())
+    accumulator.add(PATHS)
+    accumulator.add(Signalled())
+    assert (afd.load(tmp_path / "checkpoint.npz").n_paths, accumulator.n_paths) == (41, 451)
 
 
 def test_a_parametric_solution_is_saved_without_its_callable(tmp_path):

@@ -17,7 +17,7 @@ from kernels_nb.modes import mix
 from kernels_nb.options import Floats
 
 FEW_KERNELS = 1 << 16  # values that stay in the cache without tiles
-LONGEST_CALL = 1 << 33  # operations between two chances for Ctrl-C
+LONGEST_CALL = 1 << 32  # operations between two chances for Ctrl-C
 HELD_MODES = 1 << 24
 SMALL_PRODUCT = 1 << 16
 MANY_TERMS = 96  # from here on BLAS is the faster
@@ -53,7 +53,7 @@ class Modes:
 
         def run(some: Floats) -> Floats:
             return mix(
-                problem.family, arrays, self.mixing, some, problem.lift_factors(some), squared
+                problem.compiled[0], arrays, self.mixing, some, problem.lift_factors(some), squared
             )
 
         spans = list(blocks(points.shape[1], self.mixing.size + 40 * len(terms), LONGEST_CALL))

@@ -17,7 +17,7 @@ from fastafd.data.parametric import Parametric
 from fastafd.data.paths import Paths, is_dask
 from fastafd.data.samples import Samples
 from fastafd.goal import Goal, ratio
-from fastafd.lifting import SMALL_PRODUCT, Coefficients, Modes, multiply
+from fastafd.lifting import LONGEST_CALL, SMALL_PRODUCT, Coefficients, Modes, multiply
 from fastafd.linalg import square_root
 from fastafd.memory import blocks, check_memory
 from fastafd.output import Output
@@ -376,9 +376,11 @@ class Solution:
         check_memory((columns.shape[1], others.shape[1]), "the covariance", "ask for fewer points")
         modes = replace(self._modes, mixing=self._deviations.mixing / self.measurement.scale)
         left = modes.at(columns)
-        return (left.T @ (left if other is None else modes.at(others))).reshape(
-            shape + other_shape
-        )[()]
+        right = left if other is None else modes.at(others)
+        out = np.empty((columns.shape[1], others.shape[1]))
+        for span in blocks(len(out), right.size, LONGEST_CALL):
+            np.matmul(left[:, span].T, right, out=out[span])
+        return out.reshape(shape + other_shape)[()]
 
     @labelled
     def error_bound(self, points: Any) -> Any:

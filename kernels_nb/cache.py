@@ -2,12 +2,24 @@
 
 Numba numbers its data files without a lock, and writes the index first. Two processes can
 thus leave the code for float32 under the key for float64, or read the code of an old release.
+It also watches only a function's own file, and not those of the helpers compiled into it.
 """
 
+import zlib
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+
+
+@cache
+def _package_digest() -> int:
+    digest = 0
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest = zlib.crc32(source.read_bytes(), digest)
+    return digest
 
 
 class _LabelledFiles:
@@ -15,7 +27,7 @@ class _LabelledFiles:
 
     def __init__(self, files: Any) -> None:
         self.files = files
-        self.release = numba.__version__, files._source_stamp
+        self.release = numba.__version__, files._source_stamp, _package_digest()
 
     def load(self, key: Any) -> Any:
         with suppress(Exception):  # a cut pickle may raise anything

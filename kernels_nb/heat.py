@@ -63,12 +63,12 @@ def fill_values(
         t = job % n_terms
         start = np.uint64(job // n_terms * TILE)
         size = np.uint64(min(TILE, n_points - job // n_terms * TILE))
-        age = centers[t, dim]
+        age, first = centers[t, dim], centers[t, 0]
         for p in range(size):
             inverse[p] = 0.25 / (points[dim, start + p] + age)
             y0[p] = constant * factors[start + p]
-            p0[p] = 0.0
-        for i in range(dim):
+            p0[p] = (points[0, start + p] - first) ** 2 * inverse[p]
+        for i in range(1, dim):
             center = centers[t, i]
             for p in range(size):
                 gap = points[i, start + p] - center

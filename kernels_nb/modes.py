@@ -6,9 +6,9 @@ from numba import prange
 from kernels_nb import heat, poisson
 from kernels_nb.lift import combinations
 from kernels_nb.options import Floats, Integers, driver, formula
+from kernels_nb.points import HALF_SPACE, HEAT
 from kernels_nb.threads import Loop
 
-BALL, HALF_SPACE, HEAT = range(3)
 POINTS = 768  # whole tiles of both the kernels and the product
 
 Arrays = tuple[Floats, Floats, Integers]
@@ -19,7 +19,7 @@ Arrays = tuple[Floats, Floats, Integers]
 def _mix(
     part: int,
     parts: int,
-    family: int,
+    domain: int,
     centers: Floats,
     directions: Floats,
     orders: Integers,
@@ -42,11 +42,11 @@ def _mix(
             for p in range(np.uint64(size)):
                 here[i, p] = points[i, first + p]
         scales = factors[start : start + size]
-        if family == HEAT:
+        if domain == HEAT:
             heat.fill_values(zero, one, centers, directions, orders, here, scales, kernels)
         else:
             poisson.fill_values(
-                zero, one, family == BALL, centers, directions, orders, here, scales, kernels
+                zero, one, domain != HALF_SPACE, centers, directions, orders, here, scales, kernels
             )
         combinations(
             zero,
@@ -65,7 +65,7 @@ def _mix(
 @driver
 def _all_mix(
     parts: int,
-    family: int,
+    domain: int,
     centers: Floats,
     directions: Floats,
     orders: Integers,
@@ -79,7 +79,7 @@ def _all_mix(
         _mix(
             np.int64(part),
             parts,
-            family,
+            domain,
             centers,
             directions,
             orders,
@@ -95,11 +95,11 @@ _loop = Loop(_mix, _all_mix)
 
 
 def mix(
-    family: int, terms: Arrays, mixing: Floats, points: Floats, factors: Floats, squared: bool
+    domain: int, terms: Arrays, mixing: Floats, points: Floats, factors: Floats, squared: bool
 ) -> Floats:
     """Return ``mixing @ kernels`` at columns of points, or the sum of its `squared` rows."""
     count = points.shape[1]
     out = np.zeros((1, count)) if squared else np.empty((len(mixing), count))
     work = count * (mixing.size + 40 * len(terms[0]))
-    _loop(work, family, *terms, np.array(mixing, order="C"), points, factors, squared, out)
+    _loop(work, domain, *terms, np.array(mixing, order="C"), points, factors, squared, out)
     return out

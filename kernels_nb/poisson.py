@@ -65,17 +65,21 @@ def fill_values(
             b0 -= centers[t, i] * centers[t, i]
             b1 -= 2.0 * centers[t, i] * directions[t, i]
             speed += directions[t, i] * directions[t, i]
-        height = centers[t, dim - 1]
-        if ball:
+        height, across = centers[t, dim - 1], centers[t, dim - 2]
+        image = height if ball else -height
+        if dim == 2 and orders[t] == 0:  # the commonest kernel, in one pass
             for p in range(size):
-                inverse[p] = depth[p] * b0
-                n0[p] = depth[p] + (1.0 - depth[p]) * b0
-        else:
-            for p in range(size):
-                inverse[p] = 0.0
-                n0[p] = constant * (points[dim - 1, start + p] + height)
-        for i in range(dim):
-            center = centers[t, i] if ball or i < dim - 1 else -height
+                x, y = points[0, start + p], points[1, start + p]
+                square = (x - across) ** 2 + (y - image) ** 2 + (depth[p] * b0 if ball else 0.0)
+                top = depth[p] + (1.0 - depth[p]) * b0 if ball else constant * (y + height)
+                out[t, start + p] = top * factors[start + p] / square
+            continue
+        for p in range(size):
+            x, y = points[dim - 2, start + p], points[dim - 1, start + p]
+            inverse[p] = (x - across) ** 2 + (y - image) ** 2 + (depth[p] * b0 if ball else 0.0)
+            n0[p] = depth[p] + (1.0 - depth[p]) * b0 if ball else constant * (y + height)
+        for i in range(dim - 2):
+            center = centers[t, i]
             for p in range(size):
                 gap = points[i, start + p] - center
                 inverse[p] += gap * gap

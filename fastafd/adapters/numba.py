@@ -15,18 +15,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numba
 import numpy as np
 
-from fastafd.problems import Heat, LaplaceHalfSpace
-from fastafd.problems.round import RoundProblem
 from kernels_nb import heat, poisson
 from kernels_nb.options import Floats, Integers, formula, summation
+from kernels_nb.points import EXTERIOR, HALF_SPACE, HEAT, fill_canonical
 
 if TYPE_CHECKING:
     from fastafd import Solution
 
-_INTERIOR, _EXTERIOR, _HALF_SPACE, _HEAT = range(4)
-
-# A cached function would go stale when the kernels that it calls, in other files, change.
-_uncached: Any = numba.njit(nogil=True, error_model="numpy")
 # Every compiled layer optimises the kernels below it again, so this one is inlined.
 _inlined: Any = numba.njit(inline="always")
 
@@ -46,18 +41,10 @@ class Packed(NamedTuple):
 def pack(solution: Solution) -> Packed:
     """Return `solution` in the form that `project`, `evaluate` and `modes` take."""
     problem, terms = solution.problem, solution.terms
-    if isinstance(problem, RoundProblem):
-        domain, scale = _EXTERIOR if problem.exterior else _INTERIOR, problem.radius
-    elif isinstance(problem, Heat):
-        domain, scale = _HEAT, problem.diffusivity
-    elif isinstance(problem, LaplaceHalfSpace):
-        domain, scale = _HALF_SPACE, 1.0
-    else:
-        raise TypeError(f"pack knows no compiled kernel for {problem}")
     arrays = terms.centers, terms.directions, terms.orders, solution.mixing, solution.projector
     # Writable C-ordered copies: any other kind of array is another type, and compiles again.
     copies: list[Any] = [np.array(array, order="C") for array in arrays]
-    return Packed(domain, scale, *copies)
+    return Packed(*problem.compiled, *copies)
 
 
 @summation
@@ -76,7 +63,7 @@ def project(packed: Packed, path: Any) -> Floats:
     return coefficients
 
 
-@_uncached
+@formula
 def evaluate(packed: Packed, coefficients: Any, points: Any) -> Any:
     """Return the solution with these ``(n_terms,)`` `coefficients` at `points`.
 
@@ -89,7 +76,7 @@ def evaluate(packed: Packed, coefficients: Any, points: Any) -> Any:
     return _sum(packed, coefficients, kernels, given)
 
 
-@_uncached
+@formula
 def modes(packed: Packed, points: Any) -> Floats:
     """Return the ``(n_terms, P)`` modes at ``(P, d)`` `points`, for use with many paths."""
     return _mix(packed, _kernels(packed, points))
@@ -137,10 +124,10 @@ def _kernels(packed: Packed, points: Any) -> Floats:
     arrays = packed.centers, packed.directions, packed.orders, columns, factors, out
     # Literal arguments would compile the workers anew.
     part, parts = np.int64(0), np.int64(1)
-    if packed.domain == _HEAT:
+    if packed.domain == HEAT:
         heat.fill_values(part, parts, *arrays)
     else:
-        poisson.fill_values(part, parts, packed.domain != _HALF_SPACE, *arrays)
+        poisson.fill_values(part, parts, packed.domain != HALF_SPACE, *arrays)
     return out
 
 
@@ -151,26 +138,17 @@ def _canonical(packed: Packed, points: Any) -> tuple[Floats, Floats]:
     if dim != packed.centers.shape[1]:
         raise ValueError("points must have as many coordinates as a point of the problem")
     slack = 2.0**-19 if points.itemsize <= 4 else 1e-12  # as Problem.checked_points forgives
-    columns, factors = np.empty((dim, count)), np.ones(count)
+    rows, columns, factors = np.empty((count, dim)), np.empty((dim, count)), np.empty(count)
     for p in range(count):
-        square, inside = 0.0, True
         for i in range(dim):
-            columns[i, p] = points[p, i]
-            square += (columns[i, p] / packed.scale) ** 2
-            inside &= math.isfinite(columns[i, p])
-        if packed.domain in (_HALF_SPACE, _HEAT):
-            inside &= columns[-1, p] >= -slack
-            columns[-1, p] = max(columns[-1, p], 0.0) * packed.scale
-        else:
-            divisor = packed.scale
-            if packed.domain == _EXTERIOR and square > 0:
-                divisor, square = divisor * square, 1 / square
-                factors[p] = min(square, 1.0) ** (dim / 2 - 1)
-            elif packed.domain == _EXTERIOR:
-                inside = False
-            inside &= square <= 1 + 4 * slack
-            for i in range(dim):
-                columns[i, p] /= divisor * math.sqrt(max(square, 1.0))
-        if not inside:
+            rows[p, i] = points[p, i]
+    part, parts, faults = np.int64(0), np.int64(1), np.zeros(1, np.int64)
+    fill_canonical(part, parts, packed.domain, packed.scale, slack, rows, columns, faults)
+    for p in range(count):
+        square = 0.0
+        for i in range(dim):
+            square += columns[i, p] ** 2
+        factors[p] = square ** (dim / 2 - 1) if packed.domain == EXTERIOR else 1.0
+        if math.isnan(square):
             columns[:, p], factors[p] = 0.0, math.nan
     return columns, factors

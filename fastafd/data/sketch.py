@@ -18,7 +18,7 @@ from fastafd.grids.base import Grid
 from fastafd.linalg import energy, gram, unit_scale
 from fastafd.memory import blocks
 from fastafd.system import System
-from kernels_nb.options import Floats
+from kernels_nb.options import Floats, Integers
 
 # The parts of `tol` that may be dropped in the two ways of a `Scatter`, and how many times
 # larger an error must be than each to be true within 4%.
@@ -150,13 +150,13 @@ class Sketch:
         allowance += DOUBLE_NOISE * (about_shift + energy(gap))
         keys = (1 - rng.random(len(energies))) / block.masses
         chosen = self.kept.entrants(keys)
-        held = self._held(block, coordinates, energies, offset, gap, allowance)
+        held = self._held(block, coordinates, energies, offset, gap, allowance, chosen)
         if held is None:
             scatter = self._trimmed(block, mean, gap, rng)
             kept = self._kept_in(scatter)
             rows = scatter.coordinates(block.rows(chosen) - offset * block.roots)
         else:
-            scatter, kept, rows = held[0], self.kept, held[1][chosen]
+            scatter, kept, rows = held[0], self.kept, held[1]
         entrants = Reservoir(keys[chosen], block.masses[chosen], rows)
         return self._joined(scatter, kept, mean, entrants)
 
@@ -168,26 +168,28 @@ class Sketch:
         offset: Floats,
         gap: Floats,
         allowance: float,
+        chosen: Integers,
     ) -> tuple[Scatter, Floats] | None:
-        """Return the scatter and the block's coordinates about its mean, if one read serves."""
+        """Return the scatter and the `chosen` rows' coordinates about the mean, if one read serves."""
         covered = cover(block, self.scatter.basis, coordinates, energies, 0.8 * allowance)
         if covered is None:
             return None
         basis, coordinates, lost = covered
-        coordinates -= basis @ (offset * block.roots)
+        center = basis @ (offset * block.roots)
         if len(basis) < len(gap) and energy(outside(gap, basis)) > allowance - lost:
             larger = extended(basis, gap[None], 0.0, 1)
             if larger is None:
                 return None
             basis, coordinates = larger, np.pad(coordinates, ((0, 0), (0, 1)))
+            center = np.append(center, 0.0)
         masses, between = block.masses, basis @ gap
         if masses.min() == masses.max():
             matrix = masses[0] * gram(coordinates.T)
         else:
             matrix = gram(coordinates.T * np.sqrt(masses))
-        matrix += np.outer(between, between)
+        matrix += np.outer(between, between) - masses.sum() * np.outer(center, center)
         lost += energy(gap - between @ basis)
-        return self.scatter.with_matrix(basis, matrix, lost), coordinates
+        return self.scatter.with_matrix(basis, matrix, lost), coordinates[chosen] - center
 
     def _trimmed(
         self, block: Block, mean: RunningMean, gap: Floats, rng: np.random.Generator

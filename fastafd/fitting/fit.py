@@ -26,7 +26,8 @@ _EXPLANATIONS = {
         "the data is rough, jumps or has gaps"
     ),
     "dropped": (
-        "what is left is near what the one-pass reduction dropped. Accumulate with a smaller tol"
+        "what is left is near what the one-pass reduction dropped. Accumulate with a smaller tol, "
+        "or for rough paths on more than 2,048 nodes pass Samples"
     ),
     "unresolved": (
         "the quadrature does not resolve the data, so the error is uncertain ({doubt}). "

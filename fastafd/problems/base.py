@@ -8,6 +8,7 @@ import numpy as np
 from fastafd.checks import finite_array, real_array
 from fastafd.terms import Terms
 from kernels_nb.options import Floats
+from kernels_nb.points import canonical
 
 if TYPE_CHECKING:
     from fastafd.grids.base import Grid
@@ -23,9 +24,6 @@ class Problem(ABC):
 
     bounded: ClassVar[bool]
     """Whether the boundary is a circle or a sphere."""
-
-    family: ClassVar[int]
-    """Which kernel `kernels_nb.modes` evaluates for it."""
 
     @property
     @abstractmethod
@@ -64,8 +62,8 @@ class Problem(ABC):
             raise ValueError(
                 f"{name} must have shape (..., {self.point_dim}) for {self}, found {given.shape}"
             )
-        columns = np.array(given.reshape(-1, self.point_dim).T, dtype=float, order="C")
-        outside = self.canonicalise(columns, max(16 * rounding(given), 1e-12))
+        slack = max(16 * rounding(given), 1e-12)
+        columns, outside = canonical(*self.compiled, slack, given.reshape(-1, self.point_dim))
         if outside is not None:
             point = finite_array(given, name).reshape(-1, self.point_dim)[outside].tolist()
             raise ValueError(
@@ -79,12 +77,10 @@ class Problem(ABC):
     def domain(self) -> str:
         """The condition on a point, in words."""
 
+    @property
     @abstractmethod
-    def canonicalise(self, points: Floats, slack: float) -> int | None:
-        """Map columns of points in place; return the first that is outside or not finite.
-
-        A point outside by a relative `slack` at most is moved onto the boundary.
-        """
+    def compiled(self) -> tuple[int, float]:
+        """The domain's number in `kernels_nb.points`, and its radius or diffusivity."""
 
     @abstractmethod
     def public_centers(self, centers: Floats) -> Floats:

@@ -39,17 +39,6 @@ class FlatProblem(Problem):
         nodes = self.checked_nodes(nodes)[0]
         return np.column_stack([nodes, np.zeros(len(nodes))])
 
-    def canonicalise(self, points: Floats, slack: float) -> int | None:
-        last = points[-1]
-        if not np.isfinite(points).all():
-            return int(np.isfinite(points).all(axis=0).argmin())
-        if last.min(initial=0.0) < 0:
-            outside = last < -slack * max(last.max(), 1.0)
-            if outside.any():
-                return int(outside.argmax())
-            np.maximum(last, 0.0, out=last)
-        return None
-
     def chart(self, centers: Floats) -> tuple[Floats, Floats]:
         positions, widths = self.split(centers)
         return np.column_stack([positions, widths]), widths

@@ -9,8 +9,9 @@ import numpy as np
 from fastafd.checks import whole_number
 from fastafd.problems.flat import FlatProblem
 from fastafd.terms import Terms
-from kernels_nb import modes, poisson
+from kernels_nb import poisson
 from kernels_nb.options import Floats
+from kernels_nb.points import HALF_SPACE
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,6 @@ class LaplaceHalfSpace(FlatProblem):
 
     dim: int = 2
 
-    family = modes.HALF_SPACE
     oversampling = 2.5
 
     def __post_init__(self) -> None:
@@ -44,6 +44,10 @@ class LaplaceHalfSpace(FlatProblem):
     @property
     def domain(self) -> str:
         return "the height (the last coordinate) is not negative"
+
+    @property
+    def compiled(self) -> tuple[int, float]:
+        return HALF_SPACE, 1.0
 
     def public_centers(self, centers: Floats) -> Floats:
         return centers.copy()

@@ -9,8 +9,9 @@ import numpy as np
 from fastafd.checks import positive_number, whole_number
 from fastafd.problems.flat import FlatProblem
 from fastafd.terms import Terms
-from kernels_nb import heat, modes
+from kernels_nb import heat
 from kernels_nb.options import Floats
+from kernels_nb.points import HEAT
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,6 @@ class Heat(FlatProblem):
     dim: int = 1
     diffusivity: float = 1.0
 
-    family = modes.HEAT
     oversampling = 1.75
 
     def __post_init__(self) -> None:
@@ -50,10 +50,9 @@ class Heat(FlatProblem):
     def domain(self) -> str:
         return "the time (the last coordinate) is not negative"
 
-    def canonicalise(self, points: Floats, slack: float) -> int | None:
-        outside = super().canonicalise(points, slack)
-        points[-1] *= self.diffusivity
-        return outside
+    @property
+    def compiled(self) -> tuple[int, float]:
+        return HEAT, self.diffusivity
 
     def public_centers(self, centers: Floats) -> Floats:
         return centers / np.append(np.ones(self.dim), self.diffusivity)

@@ -7,8 +7,9 @@ import numpy as np
 from fastafd.checks import flag, positive_number
 from fastafd.problems.base import Problem
 from fastafd.terms import Terms
-from kernels_nb import modes, poisson
+from kernels_nb import poisson
 from kernels_nb.options import Floats
+from kernels_nb.points import EXTERIOR, INTERIOR
 
 # Stands for the origin where a logarithm or a mirror image is taken.
 NEAR_ORIGIN = 1e-16
@@ -22,7 +23,6 @@ class RoundProblem(Problem):
     """
 
     bounded = True
-    family = modes.BALL
     radius: float
     exterior: bool
 
@@ -34,21 +34,9 @@ class RoundProblem(Problem):
     def domain(self) -> str:
         return f"|x| {'>=' if self.exterior else '<='} {self.radius:g}"
 
-    def canonicalise(self, points: Floats, slack: float) -> int | None:
-        points /= self.radius
-        squares = np.einsum("ij,ij->j", points, points)
-        if self.exterior:
-            valid = (squares >= 1 - 2 * slack) & np.isfinite(squares)
-            if not valid.all():
-                return int(valid.argmin())
-            points /= squares
-            squares = 1 / squares
-        largest = squares.max(initial=0.0)
-        if not largest <= 1 + 4 * slack:
-            return int((squares <= 1 + 4 * slack).argmin())
-        if largest > 1:
-            points /= np.sqrt(np.maximum(squares, 1.0))
-        return None
+    @property
+    def compiled(self) -> tuple[int, float]:
+        return EXTERIOR if self.exterior else INTERIOR, self.radius
 
     def public_centers(self, centers: Floats) -> Floats:
         if not self.exterior:

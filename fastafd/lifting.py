@@ -52,9 +52,7 @@ class Modes:
         arrays = terms.centers, terms.directions, terms.orders
 
         def run(some: Floats) -> Floats:
-            return mix(
-                problem.compiled[0], arrays, self.mixing, some, problem.lift_factors(some), squared
-            )
+            return mix(problem.compiled[0], arrays, self.mixing, some, squared)
 
         spans = list(blocks(points.shape[1], self.mixing.size + 40 * len(terms), LONGEST_CALL))
         if len(spans) == 1:

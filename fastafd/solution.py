@@ -306,9 +306,9 @@ class Solution:
     def _deviations(self) -> Modes:
         return replace(self._modes, mixing=self._factor @ self.mixing)
 
-    def _scaled_variance(self, points: Any) -> Any:
-        columns, shape = self.problem.checked_points(points)
-        return self._deviations.squares(columns).reshape(shape)[()]
+    def _unscaled(self, values: Floats, shape: tuple[int, ...]) -> Any:
+        values *= 1 / self.measurement.scale
+        return values.reshape(shape)[()]
 
     @labelled
     def mean(self, points: Any) -> Any:
@@ -323,7 +323,7 @@ class Solution:
         ndarray, shape (...)
         """
         columns, shape = self.problem.checked_points(points)
-        return self._mean.at(columns).reshape(shape) / self.measurement.scale
+        return self._unscaled(self._mean.at(columns), shape)
 
     @labelled
     def std(self, points: Any) -> Any:
@@ -337,7 +337,9 @@ class Solution:
         -------
         ndarray, shape (...)
         """
-        return np.sqrt(self._scaled_variance(points)) / self.measurement.scale
+        columns, shape = self.problem.checked_points(points)
+        squares = self._deviations.squares(columns)
+        return self._unscaled(np.sqrt(squares, out=squares), shape)
 
     @labelled
     def variance(self, points: Any) -> Any:
@@ -351,8 +353,8 @@ class Solution:
         -------
         ndarray, shape (...)
         """
-        scale = self.measurement.scale
-        return self._scaled_variance(points) / scale / scale
+        columns, shape = self.problem.checked_points(points)
+        return self._unscaled(self._deviations.squares(columns) / self.measurement.scale, shape)
 
     @labelled
     def covariance(self, points: Any, other: Any = None) -> Any:

@@ -1,12 +1,14 @@
 """Kernels evaluated and mixed into modes tile by tile, so that they never leave the cache."""
 
+import math
+
 import numpy as np
 from numba import prange
 
 from kernels_nb import heat, poisson
 from kernels_nb.lift import combinations
 from kernels_nb.options import Floats, Integers, driver, formula
-from kernels_nb.points import HALF_SPACE, HEAT
+from kernels_nb.points import EXTERIOR, HALF_SPACE, HEAT
 from kernels_nb.threads import Loop
 
 POINTS = 768  # whole tiles of both the kernels and the product
@@ -25,14 +27,15 @@ def _mix(
     orders: Integers,
     mixing: Floats,
     points: Floats,
-    factors: Floats,
     squared: bool,
     out: Floats,
 ) -> None:
     dim, count = points.shape
-    tiles, zero, one = (count + POINTS - 1) // POINTS, np.int64(0), np.int64(1)
+    tiles = (count + POINTS - 1) // POINTS
+    zero, one = np.int64(0), np.int64(1)  # literals would compile the workers anew
     room = np.empty((dim + len(orders) + len(mixing)) * POINTS + 8)
     room = room[-np.int64(room.ctypes.data) // 8 % 8 :]  # from a cache line on
+    factors = np.ones(POINTS)
     for tile in range(tiles * part // parts, tiles * (part + 1) // parts):
         start, size = tile * POINTS, min(POINTS, count - tile * POINTS)
         rows = room[: (dim + len(orders) + len(mixing)) * size].reshape(-1, size)
@@ -41,22 +44,20 @@ def _mix(
         for i in range(dim):
             for p in range(np.uint64(size)):
                 here[i, p] = points[i, first + p]
-        scales = factors[start : start + size]
+        scales = factors[:size]
+        for p in range(size if domain == EXTERIOR and dim > 2 else 0):  # Kelvin's transform
+            square = 0.0
+            for i in range(dim):
+                square += here[i, p] * here[i, p]
+            scales[p] = math.sqrt(square) ** (dim - 2)
         if domain == HEAT:
             heat.fill_values(zero, one, centers, directions, orders, here, scales, kernels)
         else:
             poisson.fill_values(
                 zero, one, domain != HALF_SPACE, centers, directions, orders, here, scales, kernels
             )
-        combinations(
-            zero,
-            one,
-            mixing,
-            kernels,
-            modes if squared else out,
-            zero if squared else start,
-            zero > 0,
-        )
+        target, offset = (modes, zero) if squared else (out, start)
+        combinations(zero, one, mixing, kernels, target, offset, zero > 0)
         for i in range(len(mixing) if squared else 0):
             for p in range(np.uint64(size)):
                 out[0, first + p] += modes[i, p] * modes[i, p]
@@ -71,7 +72,6 @@ def _all_mix(
     orders: Integers,
     mixing: Floats,
     points: Floats,
-    factors: Floats,
     squared: bool,
     out: Floats,
 ) -> None:
@@ -85,7 +85,6 @@ def _all_mix(
             orders,
             mixing,
             points,
-            factors,
             squared,
             out,
         )
@@ -94,12 +93,10 @@ def _all_mix(
 _loop = Loop(_mix, _all_mix)
 
 
-def mix(
-    domain: int, terms: Arrays, mixing: Floats, points: Floats, factors: Floats, squared: bool
-) -> Floats:
+def mix(domain: int, terms: Arrays, mixing: Floats, points: Floats, squared: bool) -> Floats:
     """Return ``mixing @ kernels`` at columns of points, or the sum of its `squared` rows."""
     count = points.shape[1]
     out = np.zeros((1, count)) if squared else np.empty((len(mixing), count))
     work = count * (mixing.size + 40 * len(terms[0]))
-    _loop(work, domain, *terms, np.array(mixing, order="C"), points, factors, squared, out)
+    _loop(work, domain, *terms, np.array(mixing, order="C"), points, squared, out)
     return out

@@ -97,14 +97,15 @@ def fill_values(
                 out[t, start + p] = n0[p] * y0[p]
             continue
 
+        sideways, upwards = directions[t, dim - 2], directions[t, dim - 1] * (1.0 if ball else -1.0)
         for p in range(size):
+            x, y = points[dim - 2, start + p], points[dim - 1, start + p]
             inside = depth[p] if ball else 0.0
-            q1[p] = inside * b1
+            q1[p] = inside * b1 - 2.0 * (sideways * (x - across) + upwards * (y - image))
             q2[p] = (1.0 - inside) * speed * inverse[p]
             y1[p] = 0.0
-        for i in range(dim):
-            sign = 1.0 if ball or i < dim - 1 else -1.0
-            center, slope = sign * centers[t, i], -2.0 * sign * directions[t, i]
+        for i in range(dim - 2):
+            center, slope = centers[t, i], -2.0 * directions[t, i]
             for p in range(size):
                 q1[p] += slope * (points[i, start + p] - center)
         for k in range(1, orders[t] + 1):

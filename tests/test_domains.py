@@ -237,3 +237,11 @@ def test_the_geomagnetic_models(real_data):
     fine, weights = oracle.gauss_sphere(75)
     exact = np.array([oracle.geomagnetic_potential(model, fine) for model in models])
     oracle.assert_true(u, oracle.errors(exact, u.solve(paths, 6371.2 * fine), weights))
+
+
+def test_many_points_give_what_few_give(fitted):
+    case, u, _ = fitted
+    many = np.tile(case.points, (1001, 1))
+    for method in (u.modes, u.mean, u.std, u.error_bound):
+        few = method(case.points)
+        np.testing.assert_allclose(method(many)[..., -30:], few, atol=1e-7 * np.abs(few).max())

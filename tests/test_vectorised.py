@@ -13,7 +13,7 @@ pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is com
 
 
 def vector_operations(worker):
-    """Compile a loop afresh, since cached code cannot be inspected, and list its vector operations."""
+    """List the vector operations of a loop, compiled afresh as cached code cannot be inspected."""
     options = {name: worker.targetoptions[name] for name in ("fastmath", "error_model")}
     fresh = numba.njit(**options)(worker.py_func)
     fresh.compile(worker.signatures[0])

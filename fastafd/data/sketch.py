@@ -170,7 +170,7 @@ class Sketch:
         allowance: float,
         chosen: Integers,
     ) -> tuple[Scatter, Floats] | None:
-        """Return the scatter and the `chosen` rows' coordinates about the mean, if one read serves."""
+        """Return the scatter and the `chosen` rows' centred coordinates, if one read serves."""
         covered = cover(block, self.scatter.basis, coordinates, energies, 0.8 * allowance)
         if covered is None:
             return None

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastafd.adapters.nodes import directions
+from fastafd.checks import whole_number
 from fastafd.labels import coordinate_names
 from fastafd.problems import Heat
 from fastafd.problems.round import RoundProblem
@@ -36,10 +38,12 @@ def make_slice(
     """Fix the coordinates in `at`, then others until two are free, and span those."""
     problem = solution.problem
     names = coordinate_names(problem)
+    for name, given in (("at", at), ("extent", extent)):
+        if not isinstance(given, Mapping | None):
+            raise TypeError(f"{name} must be a dict by the names {names}, found {given!r}")
     fixed = {name: float(value) for name, value in (at or {}).items()}
     extent = dict(extent or {})
-    if resolution < 2:
-        raise ValueError(f"resolution must be at least 2, not {resolution}")
+    resolution = whole_number(resolution, "resolution", 2)
     for name, value in fixed.items():
         if name not in names + ["r"] * problem.bounded:
             known = ", ".join(names) + " and the radius r" * problem.bounded
@@ -140,7 +144,5 @@ def _shell(radius: float, dim: int, resolution: int) -> Slice:
     grids = np.meshgrid(np.linspace(-180, 180, 2 * resolution), np.linspace(-90, 90, resolution))
     lon, lat = np.radians(grids)
     points = np.zeros((*lon.shape, dim))
-    points[..., :3] = np.stack(
-        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1
-    )
+    points[..., :3] = directions(lat, lon)
     return Slice(["longitude", "latitude"], list(grids), radius * points, {"r": radius}, True)

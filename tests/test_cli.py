@@ -138,6 +138,55 @@ def test_a_header_of_the_default_angles_needs_no_nodes(run):
     assert_model_is_right()
 
 
+def test_a_header_of_the_nodes_in_another_order_is_refused(run):
+    run(FIT)
+    save_text("paths.csv", on_circle(ANGLES[::-1]), ",".join(f"{a:.3f}" for a in ANGLES[::-1]))
+    solve = "solve model.npz paths.csv --points points.csv"
+    assert "another order" in run(f"{solve} --header", 1).err
+    run(f"{solve} --skip-rows 1")
+
+
+def test_nodes_and_points_of_the_circle_in_six_digits(run):
+    circle = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
+    np.savetxt("circle.txt", 2 * circle, "%.6f", header="x y")
+    fit = "fit paths.npy --problem disk --tol 1e-8 --nodes circle.txt -o model.npz"
+    assert "--radius" in run(fit, 1).err
+    for side in ("", "--exterior"):
+        run(f"{fit} --radius 2 {side}")
+        run("solve model.npz paths.npy --points circle.txt -o u.npy")
+        np.testing.assert_allclose(np.load("u.npy"), on_circle(ANGLES), atol=1e-3)
+    np.savetxt("circle.txt", 1.999 * circle)
+    assert "outside" in run("stats model.npz --points circle.txt", 1).err
+
+
+def test_latitude_and_longitude(run):
+    lat, lon = (a.ravel() for a in np.meshgrid(np.arange(-85, 90, 10), np.arange(0, 360, 10)))
+    ring = np.cos(np.radians(lat))
+    np.save("paths.npy", harmonic((ring * [np.cos(np.radians(lon)), np.sin(np.radians(lon))]).T))
+    fit = "fit paths.npy --problem ball --radius 2 --nodes nodes.csv --tol 1e-8 -o model.npz"
+    for columns, header in [((lat, lon), ""), ((lon, lat), "Longitude (E),Latitude (N)")]:
+        save_text("nodes.csv", np.column_stack(columns), header)
+        assert "--angles degrees" in run(fit, 1).err
+        run(f"{fit} --angles degrees")
+        points = 2 * np.column_stack([POINTS, [0.2] * 4])
+        assert_model_is_right(points, harmonic(POINTS), atol=1e-3)
+    save_text("nodes.csv", np.column_stack([lon, lat]))
+    assert "between -90 and 90" in run(f"{fit} --angles degrees", 1).err
+    save_text("nodes.csv", np.column_stack([lat, lon]), "theta,phi")
+    assert "--nodes-columns" in run(f"{fit} --angles degrees", 1).err
+
+
+def test_columns_in_another_order_are_refused(run):
+    save_text("nodes.csv", np.random.default_rng(0).normal(size=(16, 2)), "y,x")
+    fit = "fit paths.npy --problem heat --nodes nodes.csv -o model.npz"
+    assert "nodes are Cartesian, in the order x, y" in run(fit, 1).err
+    run(FIT)
+    save_text("points.csv", np.column_stack([range(4), POINTS]), "id,y,x")
+    stats = "stats model.npz --points points.csv"
+    assert "in the order x, y" in run(f"{stats} --skip-columns 1", 1).err
+    run(f"{stats} --columns x,y")
+
+
 def test_exterior_of_a_larger_disk(run):
     run(f"{FIT} --radius 2 --exterior")
     mirrored = 2 * POINTS[1:] / np.sum(POINTS[1:] ** 2, axis=1, keepdims=True)

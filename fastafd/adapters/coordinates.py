@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastafd import Heat, LaplaceBall, LaplaceDisk, LaplaceHalfSpace
-from fastafd.adapters.nodes import as_nodes, within_one_turn
+from fastafd.adapters.nodes import as_nodes, directions, within_one_turn
 from fastafd.checks import check_real, finite_array, real_array
 from fastafd.errors import require
 from fastafd.labels import coordinate_names
@@ -239,10 +239,7 @@ def _directions(columns: dict[Hashable, xr.DataArray]) -> np.ndarray:
             f"two coordinates on the sphere must be named lat and lon, found {list(columns)}"
         )
     latitude, longitude = (_angles(columns[name]).astype(float) for name in names)
-    if np.abs(latitude).max() > np.pi / 2 + 1e-6:
-        raise ValueError(f"{names[0]} must lie between -90 and 90 degrees: is it a colatitude?")
-    ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    return directions(latitude, longitude, str(names[0]))
 
 
 def _in_degrees(coordinate: xr.DataArray) -> bool:

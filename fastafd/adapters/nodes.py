@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fastafd import LaplaceBall, LaplaceDisk, Samples
 from fastafd.problems import Problem
@@ -16,6 +15,16 @@ def as_nodes(problem: Problem, positions: np.ndarray) -> np.ndarray:
         LaplaceBall(2, problem.radius).checked_nodes(positions)
         return np.arctan2(positions[:, 1], positions[:, 0]) % (2 * np.pi)
     return positions[:, 0] if positions.shape[1] == 1 else positions
+
+
+def directions(latitude: Floats, longitude: Floats, name: str = "latitude") -> Floats:
+    """Return the unit vectors at these angles in radians, along a new last axis."""
+    if np.abs(latitude).max() > np.pi / 2 + 1e-6:
+        raise ValueError(
+            f"{name} must lie between -90 and 90 degrees: is it a colatitude, or the longitude?"
+        )
+    ring = np.cos(latitude)
+    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], -1)
 
 
 def within_one_turn(angles: np.ndarray) -> bool:
@@ -55,6 +64,8 @@ def node_order(problem: Problem, own: Floats, nodes: Any) -> np.ndarray | None:
         return None
     if np.array_equal(nodes, own):
         return np.arange(len(nodes))
+    from scipy.spatial import KDTree
+
     tree = KDTree(nodes.reshape(len(nodes), -1))
     distances, nearest = tree.query(own.reshape(len(own), -1))
     if distances.max() > 8 * rounding * np.abs(own).max():

@@ -1,20 +1,19 @@
-"""Paths, nodes and points from files, in the shapes that a problem needs."""
+"""Paths and points from files, in the shapes that a problem needs."""
 
 import argparse
 import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastafd.cli.reading import ReadOptions, Table, read_table
-from fastafd.cli.reading.doubts import check_coordinates, check_paths
+from fastafd.cli.reading.doubts import check_coordinates, check_paths, is_near
 from fastafd.labels import coordinate_names
-
-if TYPE_CHECKING:
-    from fastafd.problems import Problem
+from fastafd.problems import Problem
+from fastafd.problems.ball import OFF_SPHERE
+from fastafd.problems.round import RoundProblem
 
 _NOT_CARTESIAN = {"r", "radius", "rho", "theta", "phi", "angle", "lat", "latitude", "longitude"}
 
@@ -67,64 +66,25 @@ def read_paths(arguments: argparse.Namespace, nodes: np.ndarray | None = None) -
     if table.is_text:
         table.require_finite()
     check_paths(table, options, nodes)
+    if nodes is not None and not options.transpose:
+        _require_node_order(table, nodes)
     transpose = table.values.shape[1] == 1 if options.transpose is None else options.transpose
     return Paths(table.values.T if transpose else table.values, table, options)
 
 
-def header_nodes(paths: Paths) -> np.ndarray:
-    """Take the nodes from the header of the paths."""
-    positions = paths.table.positions
-    if positions is None or len(positions) != paths.values.shape[1] or paths.options.transpose:
-        raise ValueError(
-            f"{paths.table.source}: --nodes header needs a header with one number above each "
-            "value of a path; otherwise give --nodes FILE"
-        )
-    return positions
-
-
-def require_even_angles(paths: Paths) -> None:
-    """Refuse to assume the angles 2πj/N below a header that gives others."""
-    positions = paths.table.positions
-    if positions is None or len(positions) < 2 or paths.options.transpose:
+def _require_node_order(table: Table, nodes: np.ndarray) -> None:
+    """Refuse a header that lists the nodes in another order, as columns are matched by order."""
+    positions = table.positions
+    if positions is None or positions.shape != nodes.shape:
         return
-    steps = np.diff(positions)
-    even = np.ptp(steps) <= 0.03 * steps.mean() and positions[0] == 0
-    closed = np.isclose(positions[-1], [360, 2 * np.pi], rtol=0, atol=abs(steps.mean()) / 4).any()
-    if not (steps == 1).all() and not (even and not closed):
+    if is_near(np.sort(positions), np.sort(nodes)) and not is_near(positions, nodes):
         raise ValueError(
-            f"{paths.table.source}: the header runs from {positions[0]:g} to {positions[-1]:g}, "
-            "which are not the default angles (even steps from 0, short of a full turn). Give "
-            f"--nodes header to use it, or --skip-rows {paths.table.rows[0]} in place of --header "
-            "to ignore it"
+            f"{table.source}: the header has the nodes in another order. Put the columns in the "
+            f"nodes' order, or give --skip-rows {table.rows[0]} in place of --header to ignore it"
         )
 
 
-def read_weights(arguments: argparse.Namespace) -> np.ndarray:
-    """Read one row or column of quadrature weights."""
-    table = read_table(arguments.weights, ReadOptions.from_arguments(arguments, "weights"), 1)
-    table.require_finite()
-    if min(table.values.shape) > 1:
-        raise ValueError(
-            f"{table.source}: the weights must be one row or one column, but there are "
-            f"{table.values.shape[1]} columns; choose one with --weights-columns"
-        )
-    return np.array(table.values, float).ravel()
-
-
-def read_nodes(arguments: argparse.Namespace, width: int | None) -> np.ndarray:
-    """Read nodes of `width` coordinates, if that is known: (N,) for one, else (N, width)."""
-    options = ReadOptions.from_arguments(arguments, "nodes")
-    table = read_table(arguments.nodes, options, width)
-    table.require_finite()
-    check_coordinates(table, options, width_known=width is not None)
-    transpose = len(table.values) == 1 if options.transpose is None else options.transpose
-    nodes = np.array(table.values.T if transpose else table.values, dtype=float)
-    if width is not None:
-        _require_width(table, nodes, width, f"{width} coordinate{'s' * (width > 1)}", options)
-    return nodes[:, 0] if nodes.shape[1] == 1 else nodes
-
-
-def read_points(arguments: argparse.Namespace, problem: "Problem") -> np.ndarray:
+def read_points(arguments: argparse.Namespace, problem: Problem) -> np.ndarray:
     """Read points of the problem's domain, one a row."""
     names = coordinate_names(problem)
     options = ReadOptions.from_arguments(arguments, "points")
@@ -133,9 +93,14 @@ def read_points(arguments: argparse.Namespace, problem: "Problem") -> np.ndarray
     check_coordinates(table, options, width_known=True)
     one_point = not table.is_text and table.values.shape == (len(names), 1)
     points = np.array(table.values.T if options.transpose or one_point else table.values, float)
-    _require_width(table, points, len(names), f"the coordinates {', '.join(names)}", options)
-    if not options.chooses_columns and not options.transpose:
-        _require_order(table, names, options)
+    require_width(table, points, len(names), f"the coordinates {', '.join(names)}", options)
+    require_order(table, names, options)
+    if isinstance(problem, RoundProblem):
+        # A point of the boundary that was printed with six digits may lie just beyond it.
+        radii = np.linalg.norm(points / problem.radius, axis=1)
+        beyond = 1 - radii if problem.exterior else radii - 1
+        rounded = (beyond > 1e-12) & (beyond <= OFF_SPHERE)
+        points[rounded] /= radii[rounded, None]
     try:
         problem.checked_points(points)
     except ValueError as error:
@@ -143,9 +108,10 @@ def read_points(arguments: argparse.Namespace, problem: "Problem") -> np.ndarray
     return points
 
 
-def _require_width(
+def require_width(
     table: Table, values: np.ndarray, width: int, needed: str, options: ReadOptions
 ) -> None:
+    """Refuse rows that have not `width` coordinates, and suggest the likely cure."""
     n_rows, found = values.shape
     if found == width:
         return
@@ -157,15 +123,21 @@ def _require_width(
     )
 
 
-def _require_order(table: Table, names: list[str], options: ReadOptions) -> None:
+def header_names(table: Table) -> list[str]:
+    """Give the header of each column in lower case, without a unit in brackets."""
+    return [re.sub(r"\s*[(\[].*", "", name).casefold() for name in table.kept_names]
+
+
+def require_order(table: Table, names: list[str], options: ReadOptions) -> None:
     """Refuse a header that shows the columns to be in another order, or not Cartesian."""
-    found = [re.sub(r"\s*[(\[].*", "", name).casefold() for name in table.kept_names]
-    found = [{"time": "t", "h": "height"}.get(name, name) for name in found]
+    if options.columns is not None or options.transpose:
+        return
+    found = [{"time": "t", "h": "height"}.get(name, name) for name in header_names(table)]
     misplaced = any(name in names and names[place] != name for place, name in enumerate(found))
     if misplaced or _NOT_CARTESIAN.intersection(found):
         as_is = ",".join(str(column + 1) for column in table.columns)
         raise ValueError(
-            f"{table.source}: the header is {', '.join(table.kept_names)}, but points are "
+            f"{table.source}: the header is {', '.join(table.kept_names)}, but {options.role} are "
             f"Cartesian, in the order {', '.join(names)}. List the columns in that order with "
             f"{options.flag('columns')}; {options.flag('columns')} {as_is} takes them as they are"
         )

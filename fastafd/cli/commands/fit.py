@@ -6,15 +6,8 @@ from typing import Any
 import numpy as np
 
 import fastafd as afd
-from fastafd.cli.inputs import (
-    Paths,
-    header_nodes,
-    read_nodes,
-    read_paths,
-    read_weights,
-    require_even_angles,
-)
 from fastafd.cli.model import model_fields
+from fastafd.cli.nodes import read_paths_and_nodes, read_weights
 from fastafd.cli.reading import add_read_options
 from fastafd.cli.report import Report, Status, format_pairs
 from fastafd.cli.values import positive_integer, positive_number
@@ -26,7 +19,7 @@ USAGE = "PATHS --problem disk|ball|half-space|heat [--nodes FILE] [--tol T] -o M
 
 _FLAGS_OF = {
     "disk": ("radius", "exterior", "angles"),
-    "ball": ("dim", "radius", "exterior"),
+    "ball": ("dim", "radius", "exterior", "angles"),
     "half-space": ("dim",),
     "heat": ("dim", "diffusivity"),
 }
@@ -50,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--radius", type=positive_number, metavar="R", help="of the disk or ball (default 1)")
     add("--exterior", action="store_const", const=True, help="solve outside the disk or ball")
     add("--diffusivity", type=positive_number, metavar="K", help="for heat (default 1)")
-    add("--angles", choices=("radians", "degrees"), help="the unit of the disk's nodes")
+    add(
+        "--angles", choices=("radians", "degrees"), help="of the disk's nodes, or a ball's lat, lon"
+    )
 
     add = parser.add_argument_group("the fit").add_argument
     add("--tol", type=positive_number, metavar="T", help="relative squared error (default 1e-4)")
@@ -67,7 +62,7 @@ def run(arguments: argparse.Namespace) -> Report:
     """Fit and save. A model that falls short of the tolerance is saved too."""
     _check_flags(arguments)
     check_output(arguments.output, (".npz",), (arguments.paths, arguments.nodes, arguments.weights))
-    paths, nodes = _read_paths_and_nodes(arguments)
+    paths, nodes = read_paths_and_nodes(arguments)
     weights = None if arguments.weights is None else read_weights(arguments)
 
     options = _given(arguments, "tol", "n_terms", "max_terms", "method", "polish")
@@ -103,36 +98,8 @@ def _check_flags(arguments: argparse.Namespace) -> None:
         )
     if arguments.dim == 1 and problem != "heat":
         raise argparse.ArgumentError(None, f"--problem {problem} needs --dim 2 or more")
-
-
-def _read_paths_and_nodes(arguments: argparse.Namespace) -> tuple[Paths, np.ndarray | None]:
-    if arguments.nodes is None:
-        paths = read_paths(arguments)
-        require_even_angles(paths)
-        return paths, None
-    on_disk = arguments.problem == "disk"
-    width = 1 if on_disk else arguments.dim and arguments.dim - (arguments.problem == "half-space")
-    if arguments.nodes == "header":
-        if (width or 1) > 1 or arguments.problem == "ball":
-            raise argparse.ArgumentError(None, "--nodes header needs a circle or a line")
-        arguments.paths_header = True
-        paths = read_paths(arguments)
-        nodes = header_nodes(paths)
-    else:
-        nodes = read_nodes(arguments, width)
-        paths = read_paths(arguments, nodes)
-        paths.require_nodes(len(nodes), arguments.nodes)
-    return paths, _in_radians(nodes, arguments) if on_disk else nodes
-
-
-def _in_radians(angles: np.ndarray, arguments: argparse.Namespace) -> np.ndarray:
-    if arguments.angles is None and np.ptp(angles) > 2.01 * np.pi:
-        raise ValueError(
-            f"the nodes run from {angles.min():g} to {angles.max():g}, more than one turn in "
-            "radians: give --angles degrees, or --angles radians to wrap them"
-        )
-    radians = np.radians(angles) if arguments.angles == "degrees" else angles
-    return radians % (2 * np.pi) if np.ptp(radians) > 4 * np.pi else radians
+    if arguments.angles and arguments.dim not in (None, 3):
+        raise argparse.ArgumentError(None, "latitude and longitude (--angles) need --dim 3")
 
 
 def _problem(arguments: argparse.Namespace, nodes: np.ndarray | None) -> Problem:

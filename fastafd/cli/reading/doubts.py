@@ -71,7 +71,7 @@ def _has_words(table: Table) -> bool:
 
 def _is_header(values: np.ndarray, nodes: np.ndarray | None) -> bool:
     first, others = values[0], values[1 : 1 + _COMPARED]
-    if nodes is not None and nodes.shape == first.shape and _is_near(first, nodes):
+    if nodes is not None and nodes.shape == first.shape and is_near(first, nodes):
         return True
     # The header's first cell may stand over a column of labels.
     for skip in (0, 1):
@@ -142,7 +142,8 @@ def _is_count(values: np.ndarray) -> bool:
     return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def _is_near(values: np.ndarray, nodes: np.ndarray) -> bool:
+def is_near(values: np.ndarray, nodes: np.ndarray) -> bool:
+    """Whether values are the nodes, up to the rounding of a printed header."""
     return bool(np.abs(values - nodes).max() <= 2e-3 * np.ptp(nodes))
 
 

@@ -1,6 +1,10 @@
-"""Names for a problem's coordinates, as pictures and tables show them."""
+"""Names for a problem's coordinates, as pictures and tables show them and as users write them."""
 
-from fastafd.problems import Heat, Problem
+from collections.abc import Hashable, Iterable, Sequence
+
+from fastafd.problems import Heat, LaplaceHalfSpace, Problem
+
+_AXES = (("x", "easting"), ("y", "northing"), ("z", "upward"))
 
 
 def coordinate_names(problem: Problem) -> list[str]:
@@ -12,3 +16,32 @@ def coordinate_names(problem: Problem) -> list[str]:
 def axis_names(count: int) -> list[str]:
     """Name the axes of a space of `count` dimensions."""
     return list("xyz"[:count]) if count <= 3 else [f"x{k + 1}" for k in range(count)]
+
+
+def coordinate_aliases(problem: Problem) -> list[tuple[str, ...]]:
+    """Give the names that each coordinate of a point may have."""
+    names = axis_aliases(problem.point_dim)
+    if isinstance(problem, Heat):
+        names[-1] = ("t", "time")
+    elif isinstance(problem, LaplaceHalfSpace):
+        names[-1] += ("height", *_AXES[2])
+    return names
+
+
+def axis_aliases(count: int) -> list[tuple[str, ...]]:
+    """Give the names that each axis of a space of `count` dimensions may have."""
+    return [(f"x{k + 1}", *(_AXES[k] if k < 3 else ())) for k in range(count)]
+
+
+def is_misplaced(columns: Sequence[Hashable], aliases: Sequence[Sequence[str]]) -> bool:
+    """Tell whether a column has the name of a coordinate that stands in another place."""
+    return any(
+        find_names([name], wanted) and place != position
+        for position, name in enumerate(columns)
+        for place, wanted in enumerate(aliases)
+    )
+
+
+def find_names(names: Iterable[Hashable], wanted: Sequence[str]) -> list[Hashable]:
+    """Give those `names` that are among the `wanted` ones, in any case."""
+    return [name for name in names if str(name).lower() in wanted]

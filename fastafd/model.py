@@ -68,7 +68,8 @@ class Model:
         Parameters
         ----------
         draws : array_like, shape (..., n_parameters)
-            One draw a row. With one parameter, also a number or a flat array of draws.
+            One draw a row. With one parameter, also a number or a flat array of draws;
+            shape ``(1,)`` is one draw, so a batch that may be that short must be a column.
 
         Returns
         -------

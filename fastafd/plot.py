@@ -133,7 +133,7 @@ def centers(solution: "Solution", *, ax: "Axes | None" = None, **style: Any) -> 
         places = places / np.sum((places / problem.radius) ** 2, axis=1, keepdims=True)
     size = 30 if len(places) <= 50 else 12
     defaults: dict[str, Any] = {"s": size * np.sqrt(counts), "zorder": 3}
-    if not {"c", "color"} & style.keys():
+    if not {"c", "color", "facecolor", "facecolors"} & style.keys():
         defaults |= {"c": first + 1, "vmin": 1, "vmax": max(2, solution.n_terms)}
     dots = ax.scatter(places[:, 0], places[:, 1], **defaults | style)
     if "c" in defaults and len(places) > 1:

@@ -313,3 +313,10 @@ def test_bad_input_is_refused(heat):
         heat.evaluate(heat.project(PATHS).isel(term=slice(1, None)), GRID)
     with pytest.raises(TypeError, match="out cannot"):
         heat.solve(PATHS, GRID, out=np.empty((12, 5, 3)))
+
+
+@pytest.mark.parametrize("step", [1, 30])
+def test_indices_or_degrees_under_the_name_of_an_angle_are_refused(step):
+    values = xr.DataArray(np.ones((2, 12)), {"path": [0, 1], "angle": step * np.arange(12)})
+    with pytest.raises(ValueError, match="more than one turn"):
+        afd.fit(afd.LaplaceDisk(), values)

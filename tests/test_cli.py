@@ -177,7 +177,7 @@ def test_latitude_and_longitude(run):
 
 
 def test_columns_in_another_order_are_refused(run):
-    save_text("nodes.csv", np.random.default_rng(0).normal(size=(16, 2)), "y,x")
+    save_text("nodes.csv", np.random.default_rng(0).normal(size=(16, 2)), "northing,easting")
     fit = "fit paths.npy --problem heat --nodes nodes.csv -o model.npz"
     assert "nodes are Cartesian, in the order x, y" in run(fit, 1).err
     run(FIT)

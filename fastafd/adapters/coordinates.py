@@ -5,16 +5,16 @@ Nothing is guessed from the order of dimensions: where names do not settle it, t
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastafd import Heat, LaplaceBall, LaplaceDisk, LaplaceHalfSpace
+from fastafd import LaplaceBall, LaplaceDisk
 from fastafd.adapters.nodes import as_nodes, directions, within_one_turn
 from fastafd.checks import check_real, finite_array, real_array
 from fastafd.errors import require
-from fastafd.labels import coordinate_names
+from fastafd.labels import coordinate_aliases, coordinate_names, find_names
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +30,6 @@ COORDINATE = "coordinate"
 
 _LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "longitude")
 _ANGLE = ("angle", "theta", "phi", "θ", "φ", "azimuth", *_LONGITUDE)
-_AXES = (("x", "easting"), ("y", "northing"), ("z", "upward"))
 _PATHS = (
     *("path", "sample", "member", "ensemble", "realization", "realisation", "number"),
     *("run", "draw", "chain", "case", "model", "scenario", "year"),
@@ -47,6 +46,8 @@ def node_layout(values: xr.DataArray, problem: Problem, nodes: Any = None) -> tu
     items = list(nodes) if isinstance(nodes, list | tuple) else [nodes]
     if nodes is None:
         items = _conventional(values, problem) or [_only_candidate(values, problem)]
+        if isinstance(problem, LaplaceDisk) and len(items) == 1 and items[0] in values.coords:
+            _require_one_turn(values[items[0]])
     elif not items or not all(isinstance(item, str | xr.DataArray) for item in items):
         return _dims_of_size(values, problem, len(np.atleast_1d(real_array(nodes, "nodes")))), nodes
     else:
@@ -72,7 +73,7 @@ def point_array(points: xr.DataArray | xr.Dataset, problem: Problem, name: str) 
     """Return `points` with the coordinates of each along the last dimension."""
     wanted = coordinate_names(problem)
     if isinstance(points, xr.Dataset):
-        found = [_find(points.variables, names) for names in _point_names(problem)]
+        found = [find_names(points.variables, names) for names in coordinate_aliases(problem)]
         if not all(len(names) == 1 for names in found):
             raise ValueError(
                 f"{name} must have one variable or coordinate for each of {wanted} for {problem}, "
@@ -86,7 +87,7 @@ def point_array(points: xr.DataArray | xr.Dataset, problem: Problem, name: str) 
         return xr.DataArray(stacked.transpose(..., COORDINATE), coords)
     sized = [dim for dim, size in points.sizes.items() if size == problem.point_dim]
     labelled = [dim for dim in sized if _label_order(points[dim].values, problem) is not None]
-    dims = labelled or _find(sized, (COORDINATE,)) or sized
+    dims = labelled or find_names(sized, (COORDINATE,)) or sized
     if len(dims) != 1:
         raise ValueError(
             f"{name} must have one dimension of length {problem.point_dim} for the coordinates "
@@ -97,7 +98,7 @@ def point_array(points: xr.DataArray | xr.Dataset, problem: Problem, name: str) 
 
 def is_axis(name: Hashable, problem: Problem) -> bool:
     """Tell whether `name` is that of a point's coordinate."""
-    return any(_find([name], names) for names in _point_names(problem))
+    return any(find_names([name], names) for names in coordinate_aliases(problem))
 
 
 def aligned(array: xr.DataArray, values: xr.DataArray, name: str) -> xr.DataArray:
@@ -111,23 +112,11 @@ def aligned(array: xr.DataArray, values: xr.DataArray, name: str) -> xr.DataArra
         raise ValueError(f"{name} must have the labels and lengths of values: {error}") from error
 
 
-def _find(names: Iterable[Hashable], wanted: Sequence[str]) -> list[Hashable]:
-    return [name for name in names if str(name).lower() in wanted]
-
-
-def _point_names(problem: Problem) -> list[tuple[str, ...]]:
-    """Return the names that each coordinate of a point may have."""
-    names = [(f"x{k + 1}", *(_AXES[k] if k < 3 else ())) for k in range(problem.point_dim)]
-    if isinstance(problem, Heat):
-        names[-1] = ("t", "time")
-    elif isinstance(problem, LaplaceHalfSpace):
-        names[-1] += ("height", *_AXES[2])
-    return names
-
-
 def _label_order(labels: np.ndarray, problem: Problem) -> list[int] | None:
     """Return where each coordinate stands among `labels`, if they name just the coordinates."""
-    found = [_find(labels.tolist(), names) for names in _point_names(problem)[: len(labels)]]
+    found = [
+        find_names(labels.tolist(), names) for names in coordinate_aliases(problem)[: len(labels)]
+    ]
     if len(found) != len(labels) or any(len(names) != 1 for names in found):
         return None
     return [labels.tolist().index(names[0]) for names in found]
@@ -149,7 +138,7 @@ def _by_label(array: xr.DataArray, dim: Hashable, problem: Problem, name: str) -
 
 def _conventional(values: xr.DataArray, problem: Problem) -> list[Hashable]:
     """Return the coordinates whose names say that they place the nodes, if there are such."""
-    axes = _point_names(problem)[: problem.point_dim if problem.bounded else -1]
+    axes = coordinate_aliases(problem)[: problem.point_dim if problem.bounded else -1]
     systems = [axes]
     if isinstance(problem, LaplaceDisk):
         systems.insert(0, [_ANGLE])
@@ -157,7 +146,7 @@ def _conventional(values: xr.DataArray, problem: Problem) -> list[Hashable]:
         systems.insert(0, [_LATITUDE, _LONGITUDE])
     names = [name for name, coordinate in values.coords.items() if coordinate.ndim]
     for system in systems:
-        found = [_find(names, aliases) for aliases in system]
+        found = [find_names(names, aliases) for aliases in system]
         if all(len(hits) == 1 for hits in found):
             return [hits[0] for hits in found]
     return []
@@ -165,7 +154,7 @@ def _conventional(values: xr.DataArray, problem: Problem) -> list[Hashable]:
 
 def _only_candidate(values: xr.DataArray, problem: Problem) -> Hashable:
     """Return the one dimension that can run over the nodes."""
-    dims = _find(values.dims, ("node", "nodes")) or _not_paths(values, values.dims)
+    dims = find_names(values.dims, ("node", "nodes")) or _not_paths(values, values.dims)
     if len(dims) > 1:  # dates and words are no positions
         numeric = [dim for dim in dims if values[dim].dtype.kind in "fiu"]
         dims = numeric if all(dim in values.coords for dim in numeric) else dims
@@ -185,6 +174,14 @@ def _only_candidate(values: xr.DataArray, problem: Problem) -> Hashable:
         f"the coordinates along {dim!r} do not look like nodes of {problem}"
         f"{' (angles within one turn)' if isinstance(problem, LaplaceDisk) else ''}: {_REMEDY}"
     )
+
+
+def _require_one_turn(coordinate: xr.DataArray) -> None:
+    if not within_one_turn(_angles(coordinate)):
+        raise ValueError(
+            f"the angles {coordinate.name!r} run over more than one turn: if they are degrees, set "
+            f"their attrs['units'] to 'degrees'; otherwise {_REMEDY}"
+        )
 
 
 def _not_paths(values: xr.DataArray, dims: Iterable[Hashable]) -> list[Hashable]:
@@ -218,7 +215,7 @@ def _check_names(values: xr.DataArray, problem: Problem, items: list[Any]) -> No
     # Later calls know the axes by their names alone, and would swap them.
     names = [getattr(item, "name", item) for item in items]
     usual = _conventional(values, problem)
-    if names != usual and set(names) == set(usual) and not _find(names, _LATITUDE):
+    if names != usual and set(names) == set(usual) and not find_names(names, _LATITUDE):
         raise ValueError(f"nodes must give these axes in the order {usual}, found {names}")
 
 
@@ -233,7 +230,7 @@ def _nodes(problem: Problem, columns: list[xr.DataArray]) -> np.ndarray:
 
 
 def _directions(columns: dict[Hashable, xr.DataArray]) -> np.ndarray:
-    names = _find(columns, _LATITUDE) + _find(columns, _LONGITUDE)
+    names = find_names(columns, _LATITUDE) + find_names(columns, _LONGITUDE)
     if len(names) != 2:
         raise ValueError(
             f"two coordinates on the sphere must be named lat and lon, found {list(columns)}"
@@ -244,7 +241,7 @@ def _directions(columns: dict[Hashable, xr.DataArray]) -> np.ndarray:
 
 def _in_degrees(coordinate: xr.DataArray) -> bool:
     units = str(coordinate.attrs.get("units", "")).lower()
-    geographic = _find([coordinate.name], _LATITUDE + _LONGITUDE)
+    geographic = find_names([coordinate.name], _LATITUDE + _LONGITUDE)
     return units.startswith(("deg", "°")) or (bool(geographic) and not units.startswith("rad"))
 
 

@@ -1,4 +1,4 @@
-"""Hand calls with xarray or OpenTURNS arguments to their adapter, importing neither library."""
+"""Hand calls with xarray, OpenTURNS or pandas arguments to their adapter, importing no library."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ _ADAPTERS = {
     ("openturns", "Field"): "openturns",
     ("openturns", "TimeSeries"): "openturns",
     ("openturns", "Mesh"): "openturns",
+    ("pandas", "DataFrame"): "pandas",
     ("fastafd", "Samples"): "samples",
 }
 
@@ -37,18 +38,18 @@ def _kind(cls: type) -> str | None:
 def _adapter(argument: Any) -> ModuleType | None:
     kind = _kind(argument.__class__)
     if kind == "samples":
-        return _adapter(argument.values)
+        return _adapter(argument.values) if is_foreign(argument.values) else None
     return importlib.import_module(f"{__package__}.{kind}") if kind else None
 
 
 def is_foreign(data: Any) -> bool:
     """Tell whether `data` is an xarray or OpenTURNS object that carries its own nodes."""
-    return _kind(data.__class__) not in (None, "samples")
+    return _kind(data.__class__) in ("xarray", "openturns")
 
 
 def native_samples(samples: Samples, problem: Any) -> Samples:
     """Return `samples` with plain values, and nodes read from their coordinates or mesh."""
-    adapter = _adapter(samples.values)
+    adapter = _adapter(samples)
     return samples if adapter is None else adapter.native_samples(samples, problem)
 
 

@@ -136,7 +136,8 @@ def _unlabel(
         if key in ("points", "other") and isinstance(value, xr.DataArray):
             plain[key], axes[key] = value.values, _Axes.of(value, value.dims[-1:])
         elif key in ("points", "other") and value is not None:
-            axes[key] = _Axes.unlabelled("point", real_array(value, key).shape[:-1])
+            shape = getattr(value, "shape", None) or real_array(value, key).shape
+            axes[key] = _Axes.unlabelled("point", shape[:-1])
         elif key == "paths" and isinstance(value, _LABELLED):
             rows, nodes, axes[key] = _located(_single(value, key), problem, solution.nodes)
             plain[key] = rows if nodes is None else as_paths(problem, solution.nodes, rows, nodes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastafd.cli.reading import ReadOptions, Table, read_table
 from fastafd.cli.reading.doubts import check_coordinates, check_paths, is_near
-from fastafd.labels import coordinate_names
+from fastafd.labels import coordinate_aliases, coordinate_names, is_misplaced
 from fastafd.problems import Problem
 from fastafd.problems.ball import OFF_SPHERE
 from fastafd.problems.round import RoundProblem
@@ -94,7 +94,7 @@ def read_points(arguments: argparse.Namespace, problem: Problem) -> np.ndarray:
     one_point = not table.is_text and table.values.shape == (len(names), 1)
     points = np.array(table.values.T if options.transpose or one_point else table.values, float)
     require_width(table, points, len(names), f"the coordinates {', '.join(names)}", options)
-    require_order(table, names, options)
+    require_order(table, names, coordinate_aliases(problem), options)
     if isinstance(problem, RoundProblem):
         # A point of the boundary that was printed with six digits may lie just beyond it.
         radii = np.linalg.norm(points / problem.radius, axis=1)
@@ -128,13 +128,14 @@ def header_names(table: Table) -> list[str]:
     return [re.sub(r"\s*[(\[].*", "", name).casefold() for name in table.kept_names]
 
 
-def require_order(table: Table, names: list[str], options: ReadOptions) -> None:
+def require_order(
+    table: Table, names: list[str], aliases: list[tuple[str, ...]], options: ReadOptions
+) -> None:
     """Refuse a header that shows the columns to be in another order, or not Cartesian."""
     if options.columns is not None or options.transpose:
         return
-    found = [{"time": "t", "h": "height"}.get(name, name) for name in header_names(table)]
-    misplaced = any(name in names and names[place] != name for place, name in enumerate(found))
-    if misplaced or _NOT_CARTESIAN.intersection(found):
+    found = header_names(table)
+    if is_misplaced(found, aliases) or _NOT_CARTESIAN.intersection(found):
         as_is = ",".join(str(column + 1) for column in table.columns)
         raise ValueError(
             f"{table.source}: the header is {', '.join(table.kept_names)}, but {options.role} are "

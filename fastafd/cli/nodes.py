@@ -8,7 +8,7 @@ from fastafd.adapters.nodes import as_nodes, directions
 from fastafd.cli.inputs import Paths, header_names, read_paths, require_order, require_width
 from fastafd.cli.reading import ReadOptions, Table, read_table
 from fastafd.cli.reading.doubts import check_coordinates
-from fastafd.labels import axis_names
+from fastafd.labels import axis_aliases, axis_names
 from fastafd.problems import LaplaceBall, LaplaceDisk
 
 
@@ -77,7 +77,7 @@ def _read_nodes(arguments: argparse.Namespace) -> np.ndarray:
             "origin. If they are latitude and longitude, give --angles degrees or --angles radians"
         )
     if not transpose:
-        require_order(table, axis_names(found), options)
+        require_order(table, axis_names(found), axis_aliases(found), options)
     if arguments.problem in ("disk", "ball"):
         try:
             LaplaceBall(found, radius).checked_nodes(nodes)

@@ -87,15 +87,17 @@ class Archive:
 
     def tol(self) -> float:
         """Return the tolerance."""
-        if not 0 < self.field("tol", float) < 1:
+        tol: float = self.field("tol", float)
+        if not 0 < tol < 1:
             raise self.damaged("its tol is not between 0 and 1")
-        return float(self.field("tol", float))
+        return tol
 
     def scale(self) -> float:
         """Return the factor by which the saved values were multiplied."""
-        if not self.field("scale", float):
+        scale: float = self.field("scale", float)
+        if not scale:
             raise self.damaged("its scale is zero")
-        return float(self.field("scale", float))
+        return scale
 
     def problem(self) -> Problem:
         """Return the problem that the header describes."""

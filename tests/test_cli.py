@@ -187,6 +187,23 @@ def test_columns_in_another_order_are_refused(run):
     run(f"{stats} --columns x,y")
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "info saved.npz",
+        "stats saved.npz --points points.csv",
+        "solve saved.npz paths.npy --points points.csv",
+        "plot saved.npz -o picture.png",
+        "fit saved.npz --problem disk -o model.npz",
+    ],
+)
+def test_a_checkpoint_is_neither_a_model_nor_paths(run, command):
+    accumulator = afd.Accumulator(afd.LaplaceDisk())
+    accumulator.add(on_circle(ANGLES))
+    accumulator.save("saved.npz")
+    assert "checkpoint" in run(command, 1).err
+
+
 def test_exterior_of_a_larger_disk(run):
     run(f"{FIT} --radius 2 --exterior")
     mirrored = 2 * POINTS[1:] / np.sum(POINTS[1:] ** 2, axis=1, keepdims=True)
@@ -332,6 +349,7 @@ def test_example_tables(run):
         ("", 2, "COMMAND"),
         ("fit paths.npy -o m.npz", 2, "--problem"),
         ("fit paths.npy --problem heat -o m.npz", 2, "needs --nodes"),
+        ("fit - --problem heat --nodes - -o m.npz", 2, "can hold one file"),
         ("fit paths.npy --problem disk --diffusivity 2 -o m.npz", 2, "does not apply"),
         ("fit paths.npy --problem disk --tol nan -o m.npz", 2, "--tol"),
         ("fit paths.npy --problem disk --tol 2 -o m.npz", 1, "below 1"),

@@ -1,15 +1,25 @@
-"""A fitted model as the commands report it."""
+"""A fitted model as the commands load and report it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fastafd.cli.report import format_table
 from fastafd.labels import coordinate_names
+from fastafd.solution import Solution
+from fastafd.storage import load
 
-if TYPE_CHECKING:
-    from fastafd.solution import Solution
+
+def load_model(path: str) -> Solution:
+    """Load a solution, and refuse the other kind of file that fastafd writes."""
+    loaded = load(path)
+    if not isinstance(loaded, Solution):
+        raise ValueError(
+            f"{path} is the checkpoint of an accumulator, not a model: in Python, pass it to "
+            "fastafd.fit and save the solution"
+        )
+    return loaded
 
 
-def model_fields(solution: "Solution") -> dict[str, Any]:
+def model_fields(solution: Solution) -> dict[str, Any]:
     """Give the facts of a fit for --json."""
     problem = solution.problem
     return {
@@ -28,7 +38,7 @@ def model_fields(solution: "Solution") -> dict[str, Any]:
     }
 
 
-def term_table(solution: "Solution", most: int | None = None) -> str:
+def term_table(solution: Solution, most: int | None = None) -> str:
     """Tabulate each term's centre, order and error; with `most`, an even choice of the terms."""
     n_terms = solution.n_terms
     step = 1 if most is None else max(1, -(-n_terms // most))

@@ -66,6 +66,7 @@ def _run(argv: list[str]) -> Status:
         warnings.showwarning = show_warning
         try:
             arguments = _parser().parse_args(argv)
+            _check_standard_input(arguments)
             report = arguments.run(arguments)
         except BrokenPipeError:
             raise
@@ -87,6 +88,13 @@ def _run(argv: list[str]) -> Status:
     elif report.text:
         print(report.text)
     return report.status
+
+
+def _check_standard_input(arguments: argparse.Namespace) -> None:
+    roles = ("paths", "nodes", "weights", "points")
+    piped = [role for role in roles if getattr(arguments, role, None) == "-"]
+    if len(piped) > 1:
+        raise _UsageError(f"standard input can hold one file, not the {' and the '.join(piped)}")
 
 
 def _failure(status: Status, message: str) -> Report:

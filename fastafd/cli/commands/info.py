@@ -7,7 +7,7 @@ import platform
 import numba
 
 import fastafd as afd
-from fastafd.cli.model import model_fields, term_table
+from fastafd.cli.model import load_model, model_fields, term_table
 from fastafd.cli.report import Report, format_pairs
 from fastafd.labels import coordinate_names
 from fastafd.notebook import summary_rows
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> Report:
         }
         pairs = [(name, value or "not installed") for name, value in fields.items()]
         return Report(fields, format_pairs(pairs))
-    solution = afd.load(arguments.model)
+    solution = load_model(arguments.model)
     points = ("points", ", ".join(coordinate_names(solution.problem)))
     parts = [format_pairs([*summary_rows(solution), points])]
     if arguments.terms:

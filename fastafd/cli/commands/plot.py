@@ -7,6 +7,7 @@ import numpy as np
 import fastafd as afd
 from fastafd import plot
 from fastafd.cli.inputs import read_paths
+from fastafd.cli.model import load_model
 from fastafd.cli.reading import add_read_options
 from fastafd.cli.report import Report
 from fastafd.cli.values import positive_integer
@@ -62,7 +63,7 @@ def run(arguments: argparse.Namespace) -> Report:
     size = (9, 9.5 if arguments.paths else 6.8) if kind == "overview" else (6.4, 4.8)
     figure = new_figure(*size)
 
-    solution = afd.load(arguments.model)
+    solution = load_model(arguments.model)
     at, extent = dict(arguments.at or ()), dict(arguments.extent or ())
     if kind == "overview":
         path = _read_path(arguments, solution) if arguments.paths else None

@@ -7,6 +7,7 @@ import numpy as np
 
 import fastafd as afd
 from fastafd.cli.inputs import read_paths, read_points
+from fastafd.cli.model import load_model
 from fastafd.cli.reading import add_read_options
 from fastafd.cli.report import Report, format_pairs
 from fastafd.cli.writing import ARRAY_SUFFIXES, check_output, write_rows
@@ -39,7 +40,7 @@ def run(arguments: argparse.Namespace) -> Report:
     output = arguments.output
     if output != "-":
         check_output(output, ARRAY_SUFFIXES, (arguments.model, arguments.paths, arguments.points))
-    solution = afd.load(arguments.model)
+    solution = load_model(arguments.model)
     points = read_points(arguments, solution.problem)
     paths = read_paths(arguments, solution.nodes)
     paths.require_nodes(len(solution.nodes), "the model")

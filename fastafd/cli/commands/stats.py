@@ -4,8 +4,8 @@ import argparse
 
 import numpy as np
 
-import fastafd as afd
 from fastafd.cli.inputs import read_points
+from fastafd.cli.model import load_model
 from fastafd.cli.reading import add_read_options
 from fastafd.cli.report import Report
 from fastafd.cli.writing import ARRAY_SUFFIXES, check_output, write_rows
@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> Report:
     output = arguments.output
     if output != "-":
         check_output(output, ARRAY_SUFFIXES, (arguments.model, arguments.points))
-    solution = afd.load(arguments.model)
+    solution = load_model(arguments.model)
     points = read_points(arguments, solution.problem)
     coordinates = coordinate_names(solution.problem)
     statistics = {

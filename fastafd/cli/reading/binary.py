@@ -27,6 +27,8 @@ def read_npz(reopen: Callable[[], BinaryIO], name: str, options: ReadOptions) ->
         arrays = [member.removesuffix(".npy") for member in members if member.endswith(".npy")]
         if members and not arrays:
             raise ValueError("this is a spreadsheet or a zip archive; save the table as CSV")
+        if options.variable is None and {"format_version", "header"} <= set(arrays):
+            raise ValueError(f"this is a model or a checkpoint, where {options.role} are needed")
         variable = _choose_variable(arrays, options)
         file.seek(0)
         with _parsing(".npz"):

@@ -45,3 +45,9 @@ def is_misplaced(columns: Sequence[Hashable], aliases: Sequence[Sequence[str]]) 
 def find_names(names: Iterable[Hashable], wanted: Sequence[str]) -> list[Hashable]:
     """Give those `names` that are among the `wanted` ones, in any case."""
     return [name for name in names if str(name).lower() in wanted]
+
+
+def one_of_each(names: Sequence[Hashable], aliases: Sequence[Sequence[str]]) -> list[Hashable]:
+    """Give the name that stands for each coordinate, or nothing unless each has just one."""
+    found = [find_names(names, wanted) for wanted in aliases]
+    return [hits[0] for hits in found] if all(len(hits) == 1 for hits in found) else []

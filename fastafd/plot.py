@@ -150,7 +150,9 @@ def centers(solution: "Solution", *, ax: "Axes | None" = None, **style: Any) -> 
         ax.set_aspect("equal")
     else:
         ax.margins(0.1)
-        if len(names) == 2 and len(places) and places[:, 1].max() > 30 * places[:, 1].min():
+        if len(names) > 2:  # both axes are lengths
+            ax.set_aspect("equal", adjustable="datalim")
+        elif len(places) and places[:, 1].max() > 30 * places[:, 1].min():
             ax.set_yscale("log")
     title = "centres" + ", mirrored" * mirrored + ", projected" * (len(names) > 2)
     ax.set(title=title, xlabel=names[0], ylabel=names[1])

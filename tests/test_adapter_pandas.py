@@ -30,6 +30,7 @@ def test_points_are_read_by_name_or_else_by_position(u, columns):
     for given in (paths, frame, afd.Samples(frame, NODES), labelled):
         np.testing.assert_allclose(u.solve(given, points), truth, atol=1e-5)
     np.testing.assert_allclose(u.operator(points) @ paths[0], truth[0], atol=1e-5)
+    assert u.mean(points.iloc[0]) == pytest.approx(truth[:, 0].mean(), abs=1e-5)
     covariance = u.covariance(np.column_stack([X, T]), points)
     np.testing.assert_allclose(covariance, np.cov(truth.T, ddof=0), atol=1e-5)
 

@@ -320,3 +320,27 @@ def test_indices_or_degrees_under_the_name_of_an_angle_are_refused(step):
     values = xr.DataArray(np.ones((2, 12)), {"path": [0, 1], "angle": step * np.arange(12)})
     with pytest.raises(ValueError, match="more than one turn"):
         afd.fit(afd.LaplaceDisk(), values)
+
+
+def test_polar_points():
+    t = 2 * np.pi * np.arange(16) / 16
+    u = afd.fit(afd.LaplaceDisk(), afd.Samples(np.sin(2 * t)), tol=1e-12)
+    angle = ("angle", [10.0, 45.0, 200.0], {"units": "degrees"})
+    grid = xr.Dataset(coords={"angle": angle, "r": [0.0, 0.5, 1.0]})
+    xr.testing.assert_allclose(
+        u.mean(grid), grid.r**2 * np.sin(2 * np.radians(grid.angle)), atol=1e-5
+    )
+    with pytest.raises(ValueError, match="must not be negative"):
+        u.mean(grid.assign_coords(r=-grid.r))
+
+
+def test_points_by_radius_latitude_and_longitude():
+    def dipole(grid):
+        lat, lon = np.radians(grid.lat), np.radians(grid.lon)
+        return (np.sin(lat) + np.cos(lat) * np.sin(lon)) * (2 / grid.r) ** 2
+
+    surface = xr.Dataset(coords={"r": 2, "lat": range(90, -91, -10), "lon": range(0, 360, 10)})
+    u = afd.fit(afd.LaplaceBall(radius=2, exterior=True), dipole(surface), tol=1e-8)
+    above = xr.Dataset(coords={"lon": [-100, 35], "lat": [-20, 0, 70], "r": 2.5})
+    for grid in (surface, above):
+        xr.testing.assert_allclose(u.mean(grid), dipole(grid), atol=1e-3)

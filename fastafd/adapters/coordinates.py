@@ -14,7 +14,7 @@ from fastafd import LaplaceBall, LaplaceDisk
 from fastafd.adapters.nodes import as_nodes, directions, within_one_turn
 from fastafd.checks import check_real, finite_array, real_array
 from fastafd.errors import require
-from fastafd.labels import coordinate_aliases, coordinate_names, find_names
+from fastafd.labels import coordinate_aliases, coordinate_names, find_names, one_of_each
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +28,7 @@ Dims = tuple[Hashable, ...]
 COORDINATE = "coordinate"
 """The dimension that runs over the coordinates of a point."""
 
+_RADIUS = ("r", "radius")
 _LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "longitude")
 _ANGLE = ("angle", "theta", "phi", "θ", "φ", "azimuth", *_LONGITUDE)
 _PATHS = (
@@ -73,18 +74,9 @@ def point_array(points: xr.DataArray | xr.Dataset, problem: Problem, name: str) 
     """Return `points` with the coordinates of each along the last dimension."""
     wanted = coordinate_names(problem)
     if isinstance(points, xr.Dataset):
-        found = [find_names(points.variables, names) for names in coordinate_aliases(problem)]
-        if not all(len(names) == 1 for names in found):
-            raise ValueError(
-                f"{name} must have one variable or coordinate for each of {wanted} for {problem}, "
-                f"found {list(points.variables)}"
-            )
-        columns = xr.broadcast(*(points[names[0]] for names in found))
-        for column in columns:
-            check_real(column.dtype, f"{column.name!r} of {name}")
-        stacked = xr.Variable.concat([column.variable for column in columns], COORDINATE)
+        stacked = _stacked(points, problem, name)
         coords = {key: c for key, c in points.coords.items() if set(c.dims) <= set(stacked.dims)}
-        return xr.DataArray(stacked.transpose(..., COORDINATE), coords)
+        return xr.DataArray(stacked, coords)
     sized = [dim for dim, size in points.sizes.items() if size == problem.point_dim]
     labelled = [dim for dim in sized if _label_order(points[dim].values, problem) is not None]
     dims = labelled or find_names(sized, (COORDINATE,)) or sized
@@ -112,14 +104,47 @@ def aligned(array: xr.DataArray, values: xr.DataArray, name: str) -> xr.DataArra
         raise ValueError(f"{name} must have the labels and lengths of values: {error}") from error
 
 
+def _angle_aliases(problem: Problem) -> list[tuple[str, ...]]:
+    """Return the names of the angles that place a node, if the boundary has such."""
+    if isinstance(problem, LaplaceDisk):
+        return [_ANGLE]
+    return [_LATITUDE, _LONGITUDE] if isinstance(problem, LaplaceBall) and problem.dim == 3 else []
+
+
+def _stacked(points: xr.Dataset, problem: Problem, name: str) -> xr.Variable:
+    """Return the Cartesian coordinates of `points` along a new last dimension."""
+    names, angles = list(points.variables), _angle_aliases(problem)
+    cartesian = one_of_each(names, coordinate_aliases(problem))
+    polar = one_of_each(names, [_RADIUS, *angles]) if angles else []
+    if not cartesian and not polar:
+        other = f", or of {[group[0] for group in (_RADIUS, *angles)]}," if angles else ""
+        raise ValueError(
+            f"{name} must have one variable or coordinate for each of {coordinate_names(problem)}"
+            f"{other} for {problem}, found {names}"
+        )
+    columns = xr.broadcast(*(points[key] for key in cartesian or polar))
+    for column in columns:
+        check_real(column.dtype, f"{column.name!r} of {name}")
+    if cartesian:
+        stacked = xr.Variable.concat([column.variable for column in columns], COORDINATE)
+        return stacked.transpose(..., COORDINATE)
+    radius, *turns = columns
+    if (radius < 0).any():
+        raise ValueError(f"{radius.name!r} of {name} must not be negative")
+    if len(turns) == 2:
+        units = _directions({turn.name: turn for turn in turns})
+    else:
+        units = LaplaceDisk().boundary_points(_angles(turns[0]))
+    places = radius.values[..., None] * units.reshape(*radius.shape, problem.point_dim)
+    # A radius in float32 may miss the sphere by its rounding, which points of that type may too.
+    places = places.astype(np.float32) if radius.dtype == np.float32 else places
+    return xr.Variable((*radius.dims, COORDINATE), places)
+
+
 def _label_order(labels: np.ndarray, problem: Problem) -> list[int] | None:
     """Return where each coordinate stands among `labels`, if they name just the coordinates."""
-    found = [
-        find_names(labels.tolist(), names) for names in coordinate_aliases(problem)[: len(labels)]
-    ]
-    if len(found) != len(labels) or any(len(names) != 1 for names in found):
-        return None
-    return [labels.tolist().index(names[0]) for names in found]
+    found = one_of_each(labels.tolist(), coordinate_aliases(problem)[: len(labels)])
+    return [labels.tolist().index(name) for name in found] if len(found) == len(labels) else None
 
 
 def _by_label(array: xr.DataArray, dim: Hashable, problem: Problem, name: str) -> xr.DataArray:
@@ -139,17 +164,8 @@ def _by_label(array: xr.DataArray, dim: Hashable, problem: Problem, name: str) -
 def _conventional(values: xr.DataArray, problem: Problem) -> list[Hashable]:
     """Return the coordinates whose names say that they place the nodes, if there are such."""
     axes = coordinate_aliases(problem)[: problem.point_dim if problem.bounded else -1]
-    systems = [axes]
-    if isinstance(problem, LaplaceDisk):
-        systems.insert(0, [_ANGLE])
-    elif isinstance(problem, LaplaceBall) and problem.dim == 3:
-        systems.insert(0, [_LATITUDE, _LONGITUDE])
     names = [name for name, coordinate in values.coords.items() if coordinate.ndim]
-    for system in systems:
-        found = [find_names(names, aliases) for aliases in system]
-        if all(len(hits) == 1 for hits in found):
-            return [hits[0] for hits in found]
-    return []
+    return one_of_each(names, _angle_aliases(problem)) or one_of_each(names, axes)
 
 
 def _only_candidate(values: xr.DataArray, problem: Problem) -> Hashable:

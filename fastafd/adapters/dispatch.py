@@ -23,6 +23,7 @@ _ADAPTERS = {
     ("openturns", "TimeSeries"): "openturns",
     ("openturns", "Mesh"): "openturns",
     ("pandas", "DataFrame"): "pandas",
+    ("pandas", "Series"): "pandas",
     ("fastafd", "Samples"): "samples",
 }
 

@@ -1,19 +1,20 @@
-"""A DataFrame of points is read by the names of its columns. Results stay plain arrays."""
+"""Points in a DataFrame or Series are read by their names. Results stay plain arrays."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd  # only its own objects lead here
 
 from fastafd import KarhunenLoeve, Solution
-from fastafd.labels import coordinate_aliases, coordinate_names, find_names, is_misplaced
+from fastafd.labels import coordinate_aliases, coordinate_names, is_misplaced, one_of_each
 from fastafd.problems import Problem
 
 
 def call(solution: Solution | KarhunenLoeve, name: str, arguments: dict[str, Any]) -> Any:
-    """Call a method with arrays in the place of its DataFrames."""
+    """Call a method with arrays in the place of pandas objects."""
     plain = dict(arguments)
     for key, value in arguments.items():
-        if hasattr(type(value), "columns"):
+        if isinstance(value, pd.DataFrame | pd.Series):
             is_points = key in ("points", "other")
             plain[key] = np.asarray(_in_order(value, solution.problem, key) if is_points else value)
     return getattr(solution, name)(**plain)
@@ -21,10 +22,9 @@ def call(solution: Solution | KarhunenLoeve, name: str, arguments: dict[str, Any
 
 def _in_order(frame: Any, problem: Problem, name: str) -> Any:
     """Select the coordinates by name; columns with other names count by their position."""
-    columns, aliases = list(frame.columns), coordinate_aliases(problem)
-    found = [find_names(columns, wanted) for wanted in aliases]
-    if all(len(hits) == 1 for hits in found):
-        return frame[[hits[0] for hits in found]]
+    columns, aliases = list(frame.keys()), coordinate_aliases(problem)
+    if found := one_of_each(columns, aliases):
+        return frame[found].infer_objects()
     if is_misplaced(columns, aliases):
         raise ValueError(
             f"{name} must have one column for each of {coordinate_names(problem)} for {problem}, "

@@ -19,9 +19,7 @@ def error_bound(modes: Modes, measurement: Measurement, slack: float, points: Fl
     outside = (norms - modes.squares(points)).clip(0) + slack * norms
     # A sum of kernels rounds in proportion to its coefficients.
     sizes = np.sqrt(measurement.mean**2 + measurement.covariance.diagonal().clip(0))
-    growths = np.linalg.norm(
-        modes.mixing * np.sqrt(problem.kernel_norms(modes.terms.centers.T)), axis=1
-    )
+    growths = np.linalg.norm(modes.mixing * problem.term_norms(modes.terms), axis=1)
     rounding = (16 * EPS * sizes @ growths) ** 2 + 1e-28 * whole.total
     rest = PROMISE * measurement.rest.total + 1e-32 * whole.total
     return np.sqrt(rest * outside + rounding * norms) / measurement.scale

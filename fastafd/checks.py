@@ -114,8 +114,13 @@ def function(value: Any, name: str) -> Any:
 def call(function: Callable[..., Any], name: str, nodes: Floats, *others: Any) -> Any:
     """Call a user's function on a copy of `nodes`; its overflows are judged by its result."""
     shape = (len(nodes),)
-    with np.errstate(all="ignore"):
-        found = real_array(function(nodes.copy(), *others), f"the result of {name}")
+    try:
+        with np.errstate(all="ignore"):
+            result = function(nodes.copy(), *others)
+    except (TypeError, ValueError) as error:
+        error.add_note(f"{name} is given all nodes at once, as an array of shape {nodes.shape}")
+        raise
+    found = real_array(result, f"the result of {name}")
     if found.shape != shape and found.ndim:
         raise ValueError(
             f"{name} must return shape {shape}, one value for each node, found shape {found.shape}"

@@ -12,7 +12,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class WindowWarning(UserWarning):
-    """Samples are not small at the edge of their nodes, beyond which they count as zero."""
+    """The nodes miss part of the data: it is not small at their edge, or they leave a large gap."""
 
 
 class TooLargeError(MemoryError, ValueError):

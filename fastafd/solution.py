@@ -38,8 +38,8 @@ class Solution:
     """A random solution as a few closed-form terms. Made by `fit` or `load`; immutable.
 
     Points have shape ``(..., d)``, and results keep their leading shape. Paths are an array on
-    `nodes`, a `Samples` on other nodes, or a callable of nodes; one path gives a result without
-    the first axis.
+    `nodes`, a `Samples` on other nodes, or a callable, which is read on `nodes` alone. One path
+    gives a result without the first axis.
 
     Attributes
     ----------
@@ -73,6 +73,12 @@ class Solution:
         except Exception:  # a lambda or a local function; the rest is whole without it
             state["parametric"] = None
         return state
+
+    def __copy__(self) -> "Solution":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "Solution":
+        return self
 
     def __repr__(self) -> str:
         return (

@@ -36,7 +36,7 @@ class System:
     def __init__(self, grid: Grid, terms: Terms, mixing: Floats, error: float) -> None:
         self.grid = grid
         # A kernel's unresolved tail enters the modes times its largest coefficient.
-        growth = np.abs(mixing).max(axis=0, initial=0.0) * _norms(grid, terms)
+        growth = np.abs(mixing).max(axis=0, initial=0.0) * grid.problem.term_norms(terms)
         digits = max(7.0, 3.5 - 0.5 * math.log(max(error, 1e-28)))
         spare = 8.0 if grid.problem.boundary_dim == 1 else 0.0
         self.space = grid.exact_space(terms, np.log(np.maximum(growth, 1.0)) + digits + spare)
@@ -64,8 +64,3 @@ class System:
             vectors -= vectors @ self.modes.T @ self.modes
             rests[block] += np.vecdot(vectors, vectors)
         return rests
-
-
-def _norms(grid: Grid, terms: Terms) -> Floats:
-    """Return the norms of the plain kernels at the centres, which are near those of the terms."""
-    return np.sqrt(grid.problem.kernel_norms(np.ascontiguousarray(terms.centers.T)))

@@ -48,6 +48,8 @@ def ascend(values: Floats, spacing: float, limit: float, step: Floats) -> float:
     pair, steepness = 1 + 2 * dim, 0.0
     for i in range(dim):
         slope[i] = (values[1 + i] - values[1 + dim + i]) / (2 * spacing)
+        if abs(slope[i]) * spacing < 1e-12:  # rounding must not break a symmetry
+            slope[i] = 0.0
         steepness += slope[i] * slope[i]
         curvature[i, i] = (2 * values[0] - values[1 + i] - values[1 + dim + i]) / spacing**2
         for j in range(i):

@@ -245,3 +245,13 @@ def test_many_points_give_what_few_give(fitted):
     for method in (u.modes, u.mean, u.std, u.error_bound):
         few = method(case.points)
         np.testing.assert_allclose(method(many)[..., -30:], few, atol=1e-7 * np.abs(few).max())
+
+
+def test_a_long_narrow_function_on_the_plane():
+    def f(p):
+        return np.exp(-((p[:, 0] / 6) ** 2) - p[:, 1] ** 2)
+
+    u = afd.fit(afd.Heat(2), afd.Function(f))
+    nodes, weights = oracle.whole_plane(2, 5.0, 301, 2.5)
+    assert u.n_terms < 130
+    oracle.assert_true(u, oracle.errors(f(nodes), u.mean(oracle.on_line(nodes)), weights))

@@ -59,6 +59,8 @@ REFUSED = [
     (fit(PATHS, weights=np.cos(T)), ValueError, "weights must not be negative"),
     (fit(PATHS, weights=np.ones(3)), ValueError, "weights must have shape"),
     (fit(PATHS, probabilities=np.zeros(7)), ValueError, "probabilities are all zero"),
+    (fit(PATHS + 1e300 * (T == 0), weights=T > 0), ValueError, "fill with 0"),
+    (fit(lambda t, x: t / x, scipy.stats.uniform(), kind=afd.Parametric), ValueError, "no finite"),
     (fit(PATHS, np.degrees(T)), ValueError, "radians"),
     (fit(PATHS, T * np.nan), ValueError, "nodes must be finite"),
     (fit(PATHS, problem=HEAT), ValueError, "nodes are needed"),
@@ -74,6 +76,11 @@ REFUSED = [
     (fit(lambda s, t: np.ones(3), kind=afd.Process), ValueError, "shape"),
     (fit(afd.covariances.matern(), kind=afd.Process, problem=HEAT), ValueError, "window"),
     (fit(np.cos, kind=afd.Function, problem=HEAT), ValueError, "window"),
+    (
+        fit(lambda p: np.exp(-((p @ [1, 0.3]) ** 2)), kind=afd.Function, problem=afd.Heat(2)),
+        ValueError,
+        "window",
+    ),
     (fit(np.exp, kind=afd.Function, problem=HEAT), ValueError, "window"),
     (fit(lambda t: (1 + t * t) ** -0.25, kind=afd.Function, problem=HEAT), ValueError, "window"),
     (

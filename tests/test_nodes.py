@@ -121,7 +121,8 @@ def test_a_gap_does_not_let_the_solution_blow_up(name, options):
 def test_weights_on_the_sphere_have_any_scale():
     nodes, weights = oracle.gauss_sphere(16)
     first, second = (
-        afd.fit(BALL, afd.Samples(harmonic(nodes), nodes, weights=k * weights)) for k in (1, 1e30)
+        afd.fit(BALL, afd.Samples(harmonic(nodes), nodes, weights=k * weights), n_terms=3)
+        for k in (1, 1e30)
     )
     assert first.error == pytest.approx(second.error, rel=1e-3)
     assert first.error_bound([0, 0, 0.5]) == pytest.approx(
@@ -153,3 +154,63 @@ def test_too_few_other_nodes_are_refused():
     u = afd.fit(DISK, afd.Samples(harmonic(oracle.circle(oracle.angles(90)))), tol=1e-9)
     with pytest.raises(ValueError, match="cannot tell"):
         u.project(afd.Samples([1.0, 2.0, 3.0], [0.0, 0.5, 2.0]))
+
+
+@pytest.mark.parametrize("form", ["%.6f", "%.7g", "%.10e"])
+def test_regular_nodes_that_went_through_text_stay_regular(form):
+    t, x = oracle.angles(360), np.linspace(-7, 7, 100)
+    angles, positions = (np.char.mod(form, nodes).astype(float) for nodes in (t, x))
+    assert afd.fit(DISK, afd.Samples(1 + np.cos(4 * t), angles), tol=1e-12).n_terms == 2
+    assert not np.ptp(afd.fit(afd.Heat(), afd.Samples(np.exp(-(x**2)), positions)).weights)
+
+
+def two_bumps(x):
+    return np.exp(-(x**2) / 2) + np.exp(-((x - 1.5) ** 2) / 0.32)
+
+
+def log_normal(x):
+    return np.exp(-(np.log(np.maximum(x, 1e-30)) ** 2) / 2)
+
+
+JITTER = 1e-6 * np.random.default_rng(0).normal(size=800)
+
+
+@pytest.mark.parametrize("problem", [afd.Heat(), afd.LaplaceHalfSpace()])
+@pytest.mark.parametrize(
+    ("f", "nodes", "tol"),
+    [
+        (log_normal, np.geomspace(1e-3, 1e3, 200), 1e-4),
+        (two_bumps, np.repeat(np.linspace(-7, 7, 150), 8)[:800] * 1.5 + 3.5 + JITTER, 1e-4),
+        (two_bumps, 7 * np.cos(np.linspace(0, np.pi, 200)), 1e-8),
+    ],
+)
+def test_the_error_holds_between_and_beyond_awkward_nodes(problem, f, nodes, tol):
+    u = afd.fit(problem, afd.Samples(f(nodes), nodes), tol=tol)
+    x, weights = oracle.whole_line(scale=0.01, count=40_001, reach=20)
+    oracle.assert_true(u, oracle.errors(f(x), u.mean(oracle.on_line(x)), weights))
+
+
+@pytest.mark.parametrize("name", ["arc", "cap"])
+def test_a_large_gap_gets_a_warning(name):
+    problem, nodes, _ = gaps()[name]
+    with pytest.warns(afd.WindowWarning, match="uncovered"):
+        afd.fit(problem, afd.Samples(harmonic(problem.boundary_points(nodes)), nodes))
+
+
+@pytest.mark.parametrize("problem", [afd.Heat(), afd.LaplaceHalfSpace()])
+@pytest.mark.parametrize("clustered", [False, True])
+@pytest.mark.filterwarnings("ignore::fastafd.WindowWarning")
+def test_noise_on_close_nodes_is_not_chased(problem, clustered):
+    rng, fine = np.random.default_rng(0), np.linspace(-7, 7, 5000)
+    x = rng.uniform(-7, 7, 200)
+    if clustered:
+        x = np.repeat(np.linspace(-7, 7, 50), 10) + 1e-3 * rng.normal(size=500)
+    with pytest.warns(afd.ConvergenceWarning):
+        u = afd.fit(problem, afd.Samples(two_bumps(x) + 0.02 * rng.normal(size=len(x)), x))
+    assert oracle.errors(two_bumps(fine), u.mean(oracle.on_line(fine)))[0] < 2e-2
+
+
+def test_measured_positions_near_a_lattice_stay_where_they_are():
+    x = (1000 + np.arange(200) + np.random.default_rng(0).integers(-1, 2, 200) / 100).round(2)
+    u = afd.fit(afd.Heat(), afd.Samples(two_bumps((x - 1100) / 10), x))
+    assert np.ptp(u.weights[1:-1]) > 0.005

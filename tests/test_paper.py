@@ -149,7 +149,7 @@ def test_spoafd1_refuses_a_zero_mean(data):
         afd.fit(DISK, data, method="spoafd1", max_terms=20)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize("stop", [{"n_terms": 3}, {"tol": 1e-13}])
 def test_polishing_recovers_three_overlapping_kernels(seed, stop):
     rng, t = np.random.default_rng(seed), oracle.angles(256)

@@ -1,5 +1,6 @@
 """What a solution offers."""
 
+import copy
 import dataclasses
 import pickle
 
@@ -97,6 +98,7 @@ def test_it_is_immutable_and_picklable(u):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 0
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(u)).std(POINTS), u.std(POINTS))
+    assert copy.deepcopy(u) is u
     assert f"n_terms={u.n_terms}" in repr(u)
 
 
@@ -127,9 +129,9 @@ def test_parametric_data_is_drawn_anew_or_without_its_callable_from_its_quadratu
     u = afd.fit(DISK, afd.Parametric(lambda t, x: x + 0 * t, scipy.stats.expon()))
     values = u.evaluate(u.sample(3000, 0), [0, 0])
     assert scipy.stats.kstest(values, "expon").pvalue > 0.01
-    copy = pickle.loads(pickle.dumps(u))
-    assert copy.parametric is None
-    values = copy.evaluate(copy.sample(50_000, 0), [0, 0])
+    again = pickle.loads(pickle.dumps(u))
+    assert again.parametric is None
+    values = again.evaluate(again.sample(50_000, 0), [0, 0])
     assert [values.mean(), values.std()] == pytest.approx([1, 1], rel=0.03)
 
 

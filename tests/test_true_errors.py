@@ -145,6 +145,8 @@ def test_data_anywhere_on_the_line(problem, center, width, kind):
 
 FUNCTIONS = {
     "far bumps": lambda t: np.exp(-(t**2)) + np.exp(-((t - 500) ** 2)),
+    "unseen by the rays": lambda t: np.exp(-(t**2)) + np.exp(-(((t + 300) / 0.2) ** 2)),
+    "spike": lambda t: np.exp(-((t / 100) ** 2)) + 30 * np.exp(-(((t - 137) / 0.05) ** 2)),
     "two scales": lambda t: np.exp(-((t / 100) ** 2)) + 10 * np.exp(-((100 * t - 700) ** 2)),
     "box": lambda t: 1.0 * (np.abs(t - 0.3) < 1),
     "cusp": lambda t: np.exp(-np.abs(t - 1)),
@@ -246,3 +248,11 @@ def test_trigonometric_polynomials_are_fitted_exactly(degree, count):
     u = afd.fit(DISK, afd.Samples(paths, t), tol=1e-14)
     assert u.n_terms <= 2 * degree + 1
     np.testing.assert_allclose(u.solve(paths, oracle.circle(t)), paths, atol=1e-11)
+
+
+@pytest.mark.parametrize("problem", LINES)
+def test_a_window_may_be_a_half_line(problem):
+    u = afd.fit(problem, afd.Function(lambda t: np.exp(-t), window=(2, np.inf)), tol=1e-3)
+    t, weights = oracle.whole_line(center=2, scale=1e-3, count=100_000)
+    exact = np.exp(-np.abs(t)) * (t > 2)
+    oracle.assert_true(u, oracle.errors(exact, u.mean(oracle.on_line(t)), weights))

@@ -153,3 +153,40 @@ def test_a_matrix_gives_what_its_samples_give(dtype):
     first, second = (afd.fit(DISK, data, n_terms=4) for data in (process, afd.Samples(paths)))
     np.testing.assert_allclose(first.errors, second.errors, rtol=0.02)
     assert first.std([0.5, 0.1]) == pytest.approx(second.std([0.5, 0.1]), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("g", "mean", "variance"),
+    [
+        (lambda x: x > 0.05, stats.norm.sf(0.05), stats.norm.sf(0.05) * stats.norm.cdf(0.05)),
+        (abs, math.sqrt(2 / math.pi), 1 - 2 / math.pi),
+    ],
+)
+def test_a_jump_or_kink_in_one_of_several_variables(g, mean, variance):
+    data = afd.Parametric(lambda t, x: g(x[0]) + x[1] * np.sin(t), [stats.norm()] * 2)
+    u = afd.fit(DISK, data, tol=1e-8)
+    assert [u.mean([0, 0]), u.variance([0, 0])] == pytest.approx([mean, variance], rel=2e-3)
+
+
+def test_discrete_variables_with_a_power_tail():
+    u = afd.fit(DISK, afd.Parametric(linear, stats.zipf(4)), tol=1e-10)
+    assert u.variance([1, 0]) == pytest.approx(stats.zipf(4).var(), rel=1e-3)
+    for power in (2.5, 1.5):
+        with pytest.raises(ValueError, match="truncate"):
+            afd.fit(DISK, afd.Parametric(linear, stats.zipf(power)))
+
+
+@pytest.mark.parametrize(
+    "covariance",
+    [
+        lambda s, t: np.exp(-((np.sin((s - t) / 2) / 0.002) ** 2)),
+        lambda s, t: np.cos(384 * (s - t)),
+        lambda s, t: np.exp(-((s - 2) ** 2 + (t - 2) ** 2) / 1e-4) + 1e-3,
+    ],
+)
+def test_a_process_that_coarse_nodes_would_misread(covariance):
+    u = afd.fit(DISK, afd.Process(covariance), n_terms=2)
+    t = oracle.angles(6007)
+    matrix, duals = covariance(t[:, None], t), u.modes(oracle.circle(t)) / len(t)
+    captured = np.vdot(duals @ matrix, duals) / matrix.diagonal().mean()
+    assert [u.error, 1 - u.error] == pytest.approx([1 - captured, captured], rel=0.05, abs=1e-12)

@@ -43,7 +43,7 @@ class Ensemble:
         # Paths are read as scale × values - shift, so that an offset costs no digits.
         self.scale = 1.0
         self.shift: Floats | None = None
-        self.measured: System | None = None
+        self.measured: System | None = None  # the last one: what it missed guides the next pilot
 
     def _masses(self, rows: slice) -> Floats:
         if self.probabilities is not None:
@@ -115,9 +115,15 @@ class Ensemble:
         measurement = self._read(system)
         if measurement is None or measurement.whole.total < 1e-150 * self.grid.weights.sum():
             # The paths seen so far had another size than the rest.
-            self.scale, self.shift = unit_scale(self.paths.largest()), np.zeros(self.paths.width)
+            largest = self.paths.largest()
+            self.scale, self.shift = unit_scale(largest), np.zeros(self.paths.width)
             measurement = self._read(system)
             assert measurement is not None
+            if largest > 1e100 and measurement.whole.total < 1e-200 * self.grid.weights.sum():
+                raise ValueError(
+                    f"{self.paths.name} has a value of size {largest:.3g} whose weight or "
+                    "probability is zero, and it drowns all the others: fill with 0 instead"
+                )
         rest, whole = measurement.rest, measurement.whole
         affordable = self.paths.count * len(system.space) <= 4 * COPIED_BLOCK
         wanted = affordable or 0 < self.goal.target < FINEST_DIFFERENCE

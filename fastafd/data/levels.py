@@ -70,7 +70,8 @@ def _doubt(first: Measurement, second: Measurement, goal: Goal, precision: float
     """Say how two measurements disagree, if they do."""
     overall = [ratio(item.rest.total, item.whole.total) for item in (first, second)]
     for errors in (overall, [first.error(goal), second.error(goal)]):
-        if abs(errors[0] - errors[1]) > AGREEMENT * errors[1] + 3e-15:
+        # Near 1, an error says what little is captured, and that must be true too.
+        if abs(errors[0] - errors[1]) > AGREEMENT * min(errors[1], 2 * (1 - errors[1])) + 3e-15:
             return f"two quadratures give errors of {errors[0]:.3g} and {errors[1]:.3g}"
     if not second.whole.varies(second.noise):
         return None

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fastafd.problems import Problem
 
 EDGE_SHARE = 0.01
+GAP_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +64,14 @@ class Moments:
         unseen = self.unseen + (missing if missing > 1e-14 * whole.variance else 0.0)
         return replace(self, factor=kept / np.where(roots > 0, roots, np.inf), unseen=unseen)
 
-    def warn_at_edge(self) -> None:
-        """Warn if the data is not small on the nodes beyond which it counts as zero."""
+    def warn_of_window(self) -> None:
+        """Warn of a large gap, or of data that is not small where it begins to count as zero."""
+        if (share := self.grid.uncovered()) > GAP_SHARE:
+            warn(
+                f"the nodes leave {share:.0%} of the boundary uncovered, and neither error nor "
+                "error_bound says anything of the data there: give nodes all round",
+                WindowWarning,
+            )
         if not len(self.grid.edge):
             return
         squares = self.mean**2 + np.einsum("ij,ij->j", self.factor, self.factor)

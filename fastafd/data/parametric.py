@@ -160,7 +160,8 @@ class Parametric(Data):
         """Refuse data whose mean square comes from the farthest quantiles of a variable."""
         chosen = stratified(len(grid), 512, 0)
         for index, (values, masses) in self.variables.tails():
-            paths = self.formula(values, grid.nodes[chosen])[:]
+            paths = self.formula(values, grid.nodes[chosen]).unchecked()
+            paths = np.nan_to_num(paths, posinf=0.0, neginf=0.0)  # a value rounded onto a pole
             squares = (paths / (np.abs(paths).max() or 1.0)) ** 2 @ grid.weights[chosen] * masses
             if squares[0] + squares[-1] > 0.01 * squares.sum():
                 which = "x" if self.variables.scalar else f"x[{index}]"

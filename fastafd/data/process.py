@@ -1,5 +1,6 @@
 """Data given by its mean and covariance."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
@@ -15,8 +16,9 @@ from fastafd.data.moments import Data, Outcome, Selection, Stage, system_on
 from fastafd.data.pilot import stratified
 from fastafd.goal import Goal
 from fastafd.grids.base import Grid
+from fastafd.linalg import unit_scale
 from fastafd.problems import Problem
-from fastafd.quadrature.base import Field
+from fastafd.quadrature.base import Field, Rule
 from kernels_nb.options import Floats
 
 CHECKED_NODES = 768  # a formula is tested for symmetry and definiteness on so many
@@ -123,6 +125,31 @@ class Process(Data):
 
         return Field(paths, np.full(2, 0.5), "the process")
 
+    def _first_level(self, problem: Problem, rule: Rule) -> int:
+        """Return the first grid that integrates a few rows of the covariance as a fine one does."""
+        last = next(level for level in itertools.count() if len(rule(level)) > 2 * ROOMY_NODES)
+        covariance, nodes = self._bound(problem), rule(last).nodes
+        if not last:
+            return 0
+        variances = finite_array(_pairs(covariance, (len(nodes),), nodes, nodes), "covariance")
+        some = nodes[[variances.argmax(), *stratified(len(nodes), 4, 0)]]
+        unit = unit_scale(np.abs(variances).max())
+
+        def integrals(grid: Grid) -> Floats:
+            rows = unit * _pairs(
+                covariance, (len(some), len(grid)), some[:, None], grid.nodes[None]
+            )
+            return np.array([rows, np.abs(rows), rows**2]) @ grid.weights
+
+        exact = integrals(rule(last))
+        for level in range(last):
+            if (
+                np.abs(integrals(rule(level)) - exact)
+                <= 0.01 * exact[[1, 1, 2]].max(axis=1, keepdims=True)
+            ).all():
+                return level
+        return last - 1
+
     def stages(self, problem: Problem, goal: Goal, progress: bool | None) -> Iterator[Stage]:
         if self.nodes is not None:
             count = len(problem.checked_nodes(self.nodes)[0])
@@ -135,7 +162,8 @@ class Process(Data):
             return iter([Stage(given.moments, measure)])
 
         rule = cache(problem.rule(self._field(problem), self.window, max(goal.accuracy, 1e-9)))
-        first, start = 0, self._table(problem, rule(0), goal, True)
+        first = self._first_level(problem, rule)
+        start = self._table(problem, rule(first), goal, True)
         while len(rule(first + 1)) <= 2 * ROOMY_NODES and _too_coarse(start, goal):
             first += 1
             start = self._table(problem, rule(first), goal, False)

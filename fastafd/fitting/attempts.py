@@ -78,7 +78,8 @@ def _more_effort(attempt: Attempt, stage: Stage, effort: Effort) -> Effort | Non
     only_variance = ratio(rest.total, whole.total) <= goal.target / 10 and not goal.mean_only
     if only_variance and effort.mean_cap > 1 and reason in ("max_terms", "resolution"):
         return replace(effort, mean_cap=1.0)
-    coarse = reason == "resolution" or not (attempt.foreseen or stage.moments.sampled)
+    stalled = reason == "resolution" or (reason == "max_terms" and stage.moments.grid.slack > 1e-3)
+    coarse = stalled or not (attempt.foreseen or stage.moments.sampled)
     return finer if coarse and finer != effort else None
 
 
@@ -90,7 +91,7 @@ def best_attempt(
     fruitless = 0
     for stage in stages:
         if best is None:
-            stage.moments.warn_at_edge()
+            stage.moments.warn_of_window()
         effort: Effort | None = Effort(margin=SAMPLED_MARGIN) if stage.moments.sampled else Effort()
         before = best
         for _ in range(MOST_RETRIES):

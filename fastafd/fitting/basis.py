@@ -19,7 +19,7 @@ LARGEST_GROWTH = 30 / PENALTY
 """The largest squared norm of a mode's coefficients on the unit kernels."""
 
 # Below this, ‖K^⊥‖² is taken from K^⊥ itself, as one less the overlaps would be rounding.
-SMALL_REMAINDER = 1e-9
+SMALL_REMAINDER = 1e-7
 
 
 def scores(products: Floats, remainders: Floats, weights: Floats) -> Floats:

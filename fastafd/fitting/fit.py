@@ -22,8 +22,8 @@ _EXPLANATIONS = {
     "max_terms": "max_terms was reached. Raise max_terms or tol; rough data takes many terms",
     "rounding": "what is left is the rounding of the data. Raise tol, or give more exact data",
     "resolution": (
-        "no kernel that the nodes resolve gains any more. Raise tol, or give more nodes where "
-        "the data is rough, jumps or has gaps"
+        "no kernel that the nodes resolve gains any more. Raise tol; for samples, give more "
+        "nodes where the data is rough, jumps or has gaps"
     ),
     "dropped": (
         "what is left is near what the one-pass reduction dropped. Accumulate with a smaller tol, "
@@ -75,7 +75,7 @@ def fit(
     ConvergenceWarning
         If the fit stops short of `tol`, or its error could not be confirmed.
     WindowWarning
-        If samples are not small at the edge of their nodes.
+        If samples are not small at the edge of their nodes, or those leave a large gap.
     """
     if not isinstance(problem, Problem):
         raise TypeError(

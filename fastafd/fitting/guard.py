@@ -10,6 +10,9 @@ from kernels_nb.options import Floats
 OVERSHOOT = 2.0
 """How many times the data's largest value a fit may reach between the nodes."""
 
+SWELLING = 4.0
+"""The mean square that a mode may have beside the nodes, on which it is 1."""
+
 
 def _peaks(values: Floats) -> Floats:
     """Return the largest square of the mean, which is the first row, and the largest variance."""
@@ -28,11 +31,16 @@ def _at_probes(space: Space, terms: Terms) -> Floats:
     return space.problem.kernel_values(terms, space.probes, np.ones(space.probes.shape[1]))
 
 
-def stays_bounded(space: Space, vectors: Floats, terms: Terms, amounts: Floats) -> bool:
-    """Return whether ``amounts @ kernels``, a fit of `vectors`, is bounded at the probes."""
+def stays_bounded(
+    space: Space, vectors: Floats, terms: Terms, mixing: Floats, coefficients: Floats
+) -> bool:
+    """Return whether a fit of `vectors`, and its modes ``mixing @ kernels``, pass at the probes."""
     if space.probes is None:
         return True
-    return bool((_peaks(amounts @ _at_probes(space, terms)) <= _limits(space, vectors)).all())
+    modes = mixing @ _at_probes(space, terms)
+    if (modes**2 @ space.probe_weights).max() > 1.01 * SWELLING:
+        return False
+    return bool((_peaks(coefficients @ modes) <= _limits(space, vectors)).all())
 
 
 class Guard:
@@ -52,7 +60,8 @@ class Guard:
         self.kernels[size] = _at_probes(self.basis.space, step.term) / step.norm
         mode = step.mixing @ self.kernels[: size + 1]
         sums = self.sums + np.outer(self.basis.residual @ step.mode, mode)
-        if (_peaks(sums) > self.limits).any():
+        swollen = mode**2 @ self.basis.space.probe_weights > SWELLING
+        if swollen or (_peaks(sums) > self.limits).any():
             return False
         self.sums = sums
         return True

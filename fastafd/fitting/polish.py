@@ -7,6 +7,7 @@ import scipy.linalg
 
 from fastafd.data.moments import Selection
 from fastafd.fitting.basis import LARGEST_GROWTH, PENALTY
+from fastafd.fitting.exchange import extended
 from fastafd.fitting.guard import stays_bounded
 from fastafd.fitting.target import Target
 from fastafd.grids.base import Space
@@ -118,8 +119,8 @@ def _descend(target: Target, state: _State, enough: float) -> _State:
 
 
 def _bounded(target: Target, state: _State) -> bool:
-    amounts = state.coefficients @ state.mixing / state.norms
-    return stays_bounded(target.space, target.vectors, state.terms, amounts)
+    mixing = state.mixing / state.norms
+    return stays_bounded(target.space, target.vectors, state.terms, mixing, state.coefficients)
 
 
 def _split(space: Space, terms: Terms) -> Terms:
@@ -133,6 +134,19 @@ def _split(space: Space, terms: Terms) -> Terms:
 
 
 def _polished(target: Target, terms: Terms, enough: float) -> _State | None:
+    """Descend from `terms`. If they are few, also try to trade the weakest for new ones."""
+    best, size = _settled(target, terms, enough), len(terms)
+    for extra in (1, 2, 3) if size < FEW else ():
+        if best is None or target.error(best.energies) <= max(enough, 1e-20):
+            break
+        larger = _settled(target, extended(target, best.terms, extra), 0.0)
+        other = larger and _settled(target, _strongest(larger, size), enough)
+        if other and other.objective < 0.99 * best.objective:
+            best = other
+    return best
+
+
+def _settled(target: Target, terms: Terms, enough: float) -> _State | None:
     starts = [terms, _split(target.space, terms)] if terms.orders.any() else [terms]
     states = [_state(target, start) for start in starts]
     ends = [_descend(target, state, enough) for state in states if state is not None]
@@ -146,10 +160,12 @@ def polish(target: Target, selection: Selection, margin: float) -> Selection:
         return selection
     goal, enough = target.goal, target.goal.target * margin
     best = _polished(target, selection.terms, 0.0 if selection.error > enough else enough)
-    if best is None or target.error(best.energies) > max(1.001 * selection.error, enough):
-        return selection
-    if not goal.n_terms and target.error(best.energies) <= goal.tol:
+    if best is not None and target.error(best.energies) > max(1.001 * selection.error, enough):
+        best = None
+    if not goal.n_terms and (target.error(best.energies) if best else selection.error) <= goal.tol:
         best = _fewest(target, selection.terms, best, enough)
+    if best is None:
+        return selection
     error = target.error(best.energies)
     reason = "tol" if error <= goal.target and not goal.n_terms else selection.reason
     return replace(
@@ -157,11 +173,11 @@ def polish(target: Target, selection: Selection, margin: float) -> Selection:
     )
 
 
-def _fewest(target: Target, greedy: Terms, best: _State, enough: float) -> _State:
+def _fewest(target: Target, greedy: Terms, best: _State | None, enough: float) -> _State | None:
     """Look for fewer terms that are `enough`: first among very few, then by bisection."""
 
     def attempt(size: int) -> _State | None:
-        starts = greedy[:size], _strongest(best, size)
+        starts = [greedy[:size], *([_strongest(best, size)] if best else [])]
         found = (
             _polished(target, start, enough / 100 if size < 32 else enough) for start in starts
         )
@@ -171,12 +187,12 @@ def _fewest(target: Target, greedy: Terms, best: _State, enough: float) -> _Stat
 
     # Data made of a few kernels is met at their number, where more terms only get in the way.
     rank = len(compress(target.vectors, 100 * enough * energy(target.vectors)))
-    for size in range(max(rank, 1), min(FEW, len(best.terms))):
+    for size in range(max(rank, 1), min(FEW, len(greedy))):
         if (found := attempt(size)) is not None:
             return found
-    low = min(FEW, len(best.terms)) - 1
-    while len(best.terms) > low + 1:
-        size = (low + len(best.terms)) // 2
+    low = min(FEW, len(greedy)) - 1
+    while (high := len(best.terms if best else greedy)) > low + 1:
+        size = (low + high) // 2
         found = attempt(size)
         best, low = (best, size) if found is None else (found, low)
     return best

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastafd.fitting.basis import Basis, Step, Trials, scores
+from fastafd.fitting.scan import ranking
 from fastafd.terms import Terms
 from kernels_nb.options import Floats
 from kernels_nb.products import dots
@@ -21,7 +22,7 @@ class Pool:
 
     def add(self, trials: Trials) -> None:
         """Put `trials` into the worst slots."""
-        slots = np.argsort(self.scores, kind="stable")[: len(trials.terms)]
+        slots = ranking(self.scores, len(self.scores))[::-1][: len(trials.terms)]
         kept = slice(len(slots))
         self.terms.centers[slots] = trials.terms.centers[kept]
         self.terms.directions[slots] = trials.terms.directions[kept]

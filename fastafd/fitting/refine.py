@@ -55,7 +55,9 @@ def refine(basis: Basis, term: Terms, rounds: int, precision: float) -> Choice:
         if best.score * math.expm1(min(rise, 9.0)) <= precision * stake(best.score, residual):
             break
         length = math.sqrt(step @ step)
-        closer = min(spacing, max(length / 2, 1e-4))
+        # Differences on a small stencil magnify rounding; only a nearly exact term needs one.
+        least = min(0.3 * math.sqrt(stake(best.score, residual) / (best.score or 1.0)), 0.03)
+        closer = min(spacing, max(length / 2, least, 1e-4))
         around = step + closer * offsets if remaining > 1 else np.array([step, step / 2])
         trials = basis.test(_moved(basis, term, around))
         row = 0 if remaining > 1 else int(trials.scores.argmax())

@@ -28,9 +28,12 @@ class Space(ABC):
         A kernel is admitted if its spectrum falls by ``exp(-nepers)`` within the local band.
     probes : ndarray or None
         Boundary points between the nodes, where a fit must stay bounded though no data lies there.
+    probe_weights : ndarray
+        With these the probes are a rough second quadrature of the part that the nodes cover.
     """
 
     probes: Floats | None = None
+    probe_weights: Floats
 
     def __init__(self, problem: "Problem", points: Floats, weights: Floats, nepers: float) -> None:
         self.problem = problem
@@ -69,7 +72,7 @@ class Space(ABC):
         """Return the width of the narrowest kernel admitted at `positions`."""
         resolved = self.problem.narrowest(self.spacing(positions), self.nepers)
         # Still narrower kernels would feel the rounding of their own coordinates.
-        return np.maximum(resolved, 1e-10 * np.abs(positions).max(axis=1))
+        return np.maximum(resolved, 1e-12 * np.abs(positions).max(axis=1))
 
     def admit(self, centers: Floats) -> Floats:
         """Return the nearest centres whose kernels the quadrature resolves."""
@@ -123,6 +126,10 @@ class Grid(ABC):
         missing = rows @ self.deficits.T
         return np.vecdot(rows * self.weights, rows) - np.vecdot(missing, missing)
 
+    def uncovered(self) -> float:
+        """Return the share of a circle or sphere that lies in gaps between the nodes."""
+        return 0.0
+
     def beyond(self, rows: Floats, vectors: Floats) -> Floats:
         """Return the energy of each row that its vector does not hold, where it is no rounding."""
         whole = self.energies(rows)
@@ -149,4 +156,17 @@ def checked_layout(
         raise ValueError(f"there are {len(nodes)} nodes, but a path has {count} values")
     if weights is not None:
         weights = weight_vector(weights, "weights", count, "node")
-    return nodes, weights, eps
+    return nodes, weights, max(eps, _text_rounding(nodes))
+
+
+def _text_rounding(nodes: Floats) -> float:
+    """Return the relative rounding of nodes that were written with 5 to 12 digits, else 0."""
+    sizes = np.abs(nodes[np.abs(nodes) > 1e-290])
+    mantissas = sizes / 10.0 ** np.floor(np.log10(sizes))
+    for digits in range(4, 13):
+        scaled = mantissas * 10.0 ** (digits - 1)
+        if (np.abs(scaled - np.rint(scaled)) < 4 * EPS * 10.0**digits).all():
+            # Fewer digits are exact, and coarser ones may be true offsets: 1e-4 of a step at most.
+            step = np.ptp(nodes, axis=0).min() / len(nodes) ** (1 / nodes[0].size)
+            return 0.0 if digits == 4 else min(10.0 ** (1 - digits), 1e-4 * step / sizes.max()) / 4
+    return 0.0

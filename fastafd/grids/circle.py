@@ -58,9 +58,8 @@ class CircleGrid(Grid):
         for size in (len(angles), len(angles) - 1):
             steps = (angles - angles[0]) * (size / (2 * np.pi))
             slots = np.rint(steps).astype(np.int64) % max(size, 1)
-            close = np.abs(steps - np.rint(steps)).max() <= 1e-9 + eps * size * max(
-                np.abs(angles).max(), 1.0
-            )
+            slack = min(eps * size * max(np.abs(angles).max(), 1.0), 0.02)
+            close = np.abs(steps - np.rint(steps)).max() <= 1e-9 + slack
             if size and close and np.bincount(slots, minlength=size).all():
                 if weights is not None and not (
                     proportional(weights, np.ones(len(slots)))

@@ -54,10 +54,9 @@ class LatticeGrid(Grid):
         axes, slots = layout
         for axis in axes:
             even = np.linspace(axis[0], axis[-1], len(axis))
-            if (
-                np.abs(axis - even).max()
-                > 1e-9 * (even[1] - even[0]) + 4 * eps * np.abs(axis).max()
-            ):
+            step = even[1] - even[0]
+            slack = min(4 * eps * np.abs(axis).max(), 0.02 * step)
+            if np.abs(axis - even).max() > 1e-9 * step + slack:
                 return None
         grid = cls(problem, nodes, axes, slots)
         trapezoid = product_weights([line_weights(axis) for axis in axes])[slots]

@@ -1,5 +1,6 @@
 """Nodes in any arrangement. They are their own quadrature, and errors are measured on them."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -11,6 +12,7 @@ from fastafd.grids import weights as derive
 from fastafd.grids.axis import Axis, tail_order
 from fastafd.grids.base import Grid, Space
 from fastafd.grids.candidates import Candidates, candidate_step, candidate_widths
+from fastafd.grids.spacing import EvenSpacing, LocalSpacing
 from fastafd.grids.tensor import product_points, product_weights, widest_kernel
 from fastafd.terms import Terms
 from kernels_nb.options import Floats
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from fastafd.problems.flat import FlatProblem
     from fastafd.problems.round import RoundProblem
 
-NEPERS = 5.0
+NEPERS, MOST_NEPERS = 5.0, 12.0
 RANDOM_PROBES = 2048
 
 
@@ -51,22 +53,15 @@ class ScatteredSpace(Space):
         return vectors[:, : self.count] * self.roots[: self.count]
 
     @cached_property
-    def _tree(self) -> Any:
-        from scipy.spatial import KDTree
-
-        sites = self.positions[self.roots > 0]
-        unit = 1e-9 * (self.highs - self.lows).max() or 1.0
-        return KDTree(sites[np.unique(np.rint(sites / unit), axis=0, return_index=True)[1]])
+    def local_spacing(self) -> LocalSpacing:
+        """The spacing as the nodes and their weights show it."""
+        dim, cells = self.problem.boundary_dim, self.roots**2
+        if self.problem.bounded:
+            cells *= 2 * math.pi ** ((dim + 1) / 2) / math.gamma((dim + 1) / 2)
+        return LocalSpacing(self.positions, cells, dim, (self.highs - self.lows).max(), self.widest)
 
     def spacing(self, positions: Floats) -> Floats:
-        if self.known_spacing is not None:
-            return self.known_spacing(positions)
-        dim = self.problem.boundary_dim
-        neighbours = min(4 * dim + 2, self._tree.n)
-        radii = self._tree.query(positions, [neighbours])[0][:, 0]
-        volume = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
-        spacing = radii * (volume / neighbours) ** (1 / dim)
-        return spacing if neighbours > 2 else np.maximum(spacing, self.widest)
+        return (self.known_spacing or self.local_spacing)(positions)
 
     def confine(self, positions: Floats, widths: Floats) -> tuple[Floats, Floats]:
         if self.problem.bounded:
@@ -93,7 +88,9 @@ class ScatteredSpace(Space):
         """Place probes in the gaps: at random over the boundary, and beside the nodes."""
         rng = np.random.default_rng(0)
         dim = self.positions.shape[1]
-        sites = self.positions[rng.permutation(self.count)[: 2 * RANDOM_PROBES]]
+        chosen = rng.permutation(self.count)[: 2 * RANDOM_PROBES]
+        sites, weights = self.positions[chosen], self.roots[chosen] ** 2
+        self.probe_weights = np.append(np.zeros(RANDOM_PROBES), weights * self.count / len(chosen))
         beside = sites + rng.normal(size=sites.shape) * self.spacing(sites)[:, None]
         if self.problem.bounded:
             probes = np.vstack([rng.normal(size=(RANDOM_PROBES, dim)), beside])
@@ -110,24 +107,30 @@ class ScatteredGrid(Grid):
     def __init__(self, nodes: Floats, space: ScatteredSpace, slack: float = 1.0) -> None:
         super().__init__(space.problem, nodes, space.roots[: space.count] ** 2)
         self.space, self.slack = space, slack
+        self.levels = 2 if space.nepers == NEPERS else 1
 
-    def search_space(self, rows: Floats, allowance: float, level: int) -> Space:
+    def _probed(self) -> ScatteredSpace:
         if self.slack == 1 and self.space.probes is None:
             self.space.add_probes()
         return self.space
 
+    def uncovered(self) -> float:
+        probes = self._probed().probes
+        if probes is None or not self.problem.bounded or self.space.known_spacing:
+            return 0.0
+        return self.space.local_spacing.uncovered(probes.T[:RANDOM_PROBES])
+
+    def search_space(self, rows: Floats, allowance: float, level: int) -> Space:
+        space = self._probed()
+        if level < self.levels - 1 and allowance:
+            # The smaller the error, the wider the kernels with which it holds between the nodes.
+            digits = math.log(max(self.energies(rows).sum() / allowance, 1.0)) / 2
+            space = copy.copy(space)
+            space.nepers = min(max(digits + 1.5, NEPERS), MOST_NEPERS)
+        return space
+
     def exact_space(self, terms: Terms, nepers: Floats) -> Space:
         return self.space
-
-
-class EvenSpacing:
-    """The same spacing everywhere."""
-
-    def __init__(self, spacing: float) -> None:
-        self.spacing = spacing
-
-    def __call__(self, positions: Floats) -> Floats:
-        return np.full(len(positions), self.spacing)
 
 
 def _refuse_without_weights(problem: "Problem") -> None:
@@ -177,7 +180,7 @@ def plane_grid(problem: "FlatProblem", nodes: Floats, weights: Floats | None) ->
     edge = ((positions == positions.min(axis=0)) | (positions == positions.max(axis=0))).any(axis=1)
     everywhere, all_weights = positions, weights
     if problem.boundary_dim <= 3:
-        outside, outside_weights = _surroundings(problem, positions, edge)
+        outside, outside_weights = _surroundings(problem, positions, edge, layout is not None)
         everywhere = np.vstack([positions, outside])
         all_weights = np.concatenate([weights, outside_weights])
     grid = ScatteredGrid(nodes, ScatteredSpace(problem, everywhere, all_weights, len(nodes)))
@@ -185,16 +188,24 @@ def plane_grid(problem: "FlatProblem", nodes: Floats, weights: Floats | None) ->
     return grid
 
 
-def _surroundings(problem: "FlatProblem", positions: Floats, edge: Any) -> tuple[Floats, Floats]:
+def _surroundings(
+    problem: "FlatProblem", positions: Floats, edge: Any, on_product: bool
+) -> tuple[Floats, Floats]:
     """Return a quadrature outside the convex hull of `positions`; mark its corners in `edge`."""
     count, dim = positions.shape
     lows, highs = positions.min(axis=0), positions.max(axis=0)
     cells = max(round(count ** (1 / dim)), 2)
     reach = problem.reach * widest_kernel(list(highs - lows))
     axes = []
-    for low, high in zip(lows, highs, strict=True):
-        gaps = np.full(cells, (high - low) / cells)
-        core = low + gaps * (np.arange(cells) + 0.5), gaps, gaps
+    for index, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        sizes = np.full(cells, (high - low) / cells)
+        gaps = sizes.copy()
+        if dim == 1 or on_product:  # a tail must begin as fine as the nodes at its end
+            steps = np.diff(np.unique(positions[:, index]))
+            gaps[[0, -1]] = np.clip(
+                [steps[:3].mean(), steps[-3:].mean()], 1e-6 * sizes[0], sizes[0]
+            )
+        core = low + sizes * (np.arange(cells) + 0.5), sizes, gaps
         axes.append(Axis.with_tails(core, (low, high), (low, high), reach, tail_order(dim, False)))
     points = product_points([axis.nodes for axis in axes])
     outside = ((points < lows) | (points > highs)).any(axis=1)

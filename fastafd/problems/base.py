@@ -102,6 +102,10 @@ class Problem(ABC):
     def kernel_norms(self, points: Floats) -> Floats:
         """Return K(x, x) at canonical points; it is infinite on the boundary."""
 
+    def term_norms(self, terms: Terms) -> Floats:
+        """Return the norms of the plain kernels at the centres, which are near those of `terms`."""
+        return np.sqrt(self.kernel_norms(terms.centers.T))
+
     @abstractmethod
     def split(self, centers: Floats) -> tuple[Floats, Floats]:
         """Return the positions and widths of `centers`."""

@@ -11,7 +11,7 @@ from fastafd.grids.base import Grid
 from fastafd.grids.circle import CircleGrid, band
 from fastafd.grids.scattered import ScatteredGrid, ScatteredSpace
 from fastafd.quadrature.base import Field, Rule, allowance, refinement
-from fastafd.quadrature.panels import adapt, panel_gaps, panel_nodes, subdivide
+from fastafd.quadrature.panels import adapt, balanced, panel_gaps, panel_nodes, subdivide
 from kernels_nb.options import Floats
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def circle_rule(problem: "Problem", field: Field, accuracy: float, place: Place)
             periodic=True,
         )
         if len(breaks) <= MOST_PANELS or len(rows) == 1:
-            return partial(_panel_grid, problem, place, breaks)
+            return partial(_panel_grid, problem, place, balanced(breaks))
     size = max(1 << (5 * min(frequency, WIDEST_BAND) // 2).bit_length(), 128)
     return partial(_even_grid, problem, place, size)
 

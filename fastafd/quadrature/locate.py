@@ -16,6 +16,8 @@ from kernels_nb.options import Floats
 
 FARTHEST = 1e30
 ZOOMS = 24
+SWEPT = {1: 1e6}  # by dimension: up to how many scales away a second feature is looked for
+SWEEP_VALUES = 1 << 21
 # A share of the energy so large, so far out, means that the data does not decay.
 OUTER_SHARE = 1e-7
 
@@ -67,6 +69,13 @@ def _wider_searches(dim: int, window: Floats | None) -> Iterator[Floats]:
         yield directions * np.logspace(0, decades, count)[:, None]
 
 
+def _no_decay(field: Field) -> ValueError:
+    return ValueError(
+        f"{field.name} does not decay on the unbounded boundary, so its mean square is not "
+        "finite: pass window=(low, high), outside which the data counts as zero"
+    )
+
+
 class _Prober:
     """Looks at a field anywhere. Overflow far from the data gives NaN, which counts as zero."""
 
@@ -94,6 +103,23 @@ class _Prober:
                 return points[block][heights.argmax()]
         return None
 
+    def farthest(self, center: Floats, reach: float, limit: float, allowed: float) -> float:
+        """Sweep densely from `reach` to `limit` for data between the rays; return the new reach."""
+        dim, count = len(center), min(SWEEP_VALUES // len(self.field.probabilities), 1 << 18)
+        logs, step = np.linspace(math.log(reach), math.log(limit), count, retstep=True)
+        radii, directions = np.exp(logs), np.random.default_rng(0).normal(size=(count, dim))
+        if dim == 1:
+            directions[:, 0] = np.resize([1, -1], count)
+        directions *= (radii / np.linalg.norm(directions, axis=1))[:, None]
+        values = self.values(center + directions).clip(max=1e100 / max(self.field.scale, 1e-200))
+        rows = self.field.centred(values, calibrate=False)
+        energies = np.einsum("ij,ij->j", rows, rows) * radii**dim * step
+        outer = np.histogram(logs, logs[-1] - np.arange(3, -1, -1), weights=energies)[0]
+        if outer.min() > 100 * allowed:  # a ridge between the rays
+            raise _no_decay(self.field)
+        outermost = rank_for(energies, 10 * allowed)
+        return float(radii[outermost - 1]) if outermost else reach
+
     def shells(self, values: Floats, dim: int) -> Floats:
         """Return the energy of each row of the field between consecutive radii of rays."""
         radii = _radii(dim)
@@ -105,18 +131,17 @@ class _Prober:
 def locate(field: Field, dim: int, window: Floats | None, accuracy: float) -> Location | None:
     """Return where `field` lives, or None if it is zero wherever it was probed."""
     prober = _Prober(field, dim, window)
-    center = np.zeros(dim) if window is None else window.mean(axis=1)
+    box = window if window is not None and np.isfinite(window).all() else None
+    center = np.zeros(dim) if window is None else np.clip(0.0, *window.T)
+    center = center if box is None else box.mean(axis=1)
     values = prober.values(_rays(center))
     radii = _radii(dim)
-    if window is None:
+    if box is None:
         energies = prober.shells(values, dim).sum(axis=0)
         if energies[radii > 1e-3 * FARTHEST].sum() > OUTER_SHARE * energies.sum():
-            raise ValueError(
-                f"{field.name} does not decay on the unbounded boundary, so its mean square is not "
-                "finite: pass window=(low, high), outside which the data counts as zero"
-            )
+            raise _no_decay(field)
     if not values.any():
-        peaks = (prober.peak(points) for points in _wider_searches(dim, window))
+        peaks = (prober.peak(points) for points in _wider_searches(dim, box))
         found = next((peak for peak in peaks if peak is not None), None)
         if found is None:
             return None
@@ -131,5 +156,9 @@ def locate(field: Field, dim: int, window: Floats | None, accuracy: float) -> Lo
     shells = prober.shells(values, dim)
     energies = shells.sum(axis=0)
     scale = radii[np.searchsorted(np.cumsum(energies), energies.sum() / 4)]
-    outermost = rank_for(energies, allowance(shells.sum(axis=1), accuracy / 10))
-    return Location(center, float(scale), float(radii[min(outermost, len(radii) - 1)]))
+    allowed = allowance(shells.sum(axis=1), accuracy / 10)
+    reach = float(radii[min(rank_for(energies, allowed), len(radii) - 1)])
+    if box is None:
+        limit = max(scale * SWEPT.get(dim, 300.0), 25 * reach)
+        reach = prober.farthest(center, reach, limit, allowed)
+    return Location(center, float(scale), reach)

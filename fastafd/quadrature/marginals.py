@@ -52,6 +52,10 @@ class Marginal(ABC):
         """Return the quantiles at which a standard normal variable has the values `scores`."""
 
     @abstractmethod
+    def span(self) -> tuple[Floats, Floats] | None:
+        """Return a few weighted values, the first and last where tails are cut off; or None."""
+
+    @abstractmethod
     def rule(self, order: int) -> tuple[Floats, Floats]:
         """Return values and probabilities, `order` of them if the variable is continuous."""
 
@@ -66,6 +70,10 @@ class Continuous(Marginal):
     @abstractmethod
     def place(self, u: Floats) -> tuple[Floats, Floats]:
         """Return x and the density of u."""
+
+    def span(self) -> tuple[Floats, Floats] | None:
+        scores = np.linspace(-self.reach, self.reach, 15)
+        return self.at(scores), np.exp(-(scores**2) / 2)
 
     def rule(self, order: int) -> tuple[Floats, Floats]:
         if not self.bounded:  # in the score, where every moment is finite
@@ -225,6 +233,7 @@ class Discrete(Marginal):
 
     def __init__(self, distribution: Any) -> None:
         self.quantiles = _Quantiles(distribution)
+        self.cut = False
         self.atoms = self._listed(distribution)
 
     def _listed(self, distribution: Any) -> tuple[Floats, Floats] | None:
@@ -235,9 +244,25 @@ class Discrete(Marginal):
         values = self.quantiles.median + np.arange(-MOST_ATOMS, MOST_ATOMS + 1, dtype=np.float64)
         masses = np.asarray(distribution.pmf(values))
         kept = masses > 1e-18
-        if kept.sum() > MOST_ATOMS or masses.sum() < 1 - 1e-9:
+        if masses.sum() > 1 - 1e-5:
+            self.cut = bool(kept[-1] and np.isinf(distribution.support()[1]))
+            return values[kept], masses[kept] / masses[kept].sum()
+        # A power tail has fallen far and still falls slowly. SciPy's quantiles of it never end.
+        fallen, slow = masses[-1] < 1e-3 * masses.max(), masses[-1] > masses[-MOST_ATOMS // 2] / 10
+        if np.isinf(distribution.support()[1]) and fallen and slow:
+            raise ValueError(
+                "distribution has a tail too heavy to be summed: truncate it, for example with "
+                "scipy.stats.rv_discrete(values=...)"
+            )
+        return None
+
+    def span(self) -> tuple[Floats, Floats] | None:
+        if self.atoms is None or not self.cut:
             return None
-        return values[kept], masses[kept] / masses[kept].sum()
+        chosen = np.unique(np.geomspace(1, len(self.atoms[0]), 15).astype(int)) - 1
+        masses = self.atoms[1][chosen] * np.gradient(chosen)
+        # The first value is no cut, so it is given again, with no weight.
+        return self.atoms[0][[0, *chosen]], np.append(0.0, masses)
 
     def at(self, scores: Floats) -> Floats:
         if self.atoms is None:

@@ -62,6 +62,17 @@ def subdivide(breaks: Floats, parts: int) -> Floats:
     return np.append(inner.ravel(), breaks[-1])
 
 
+def balanced(breaks: Floats) -> Floats:
+    """Bisect panels until none is over twice a neighbour, which a kernel also covers."""
+    while True:
+        widths = np.diff(breaks)
+        beside = np.pad(widths, 1, constant_values=np.inf)
+        large = widths > 2.1 * np.minimum(beside[:-2], beside[2:])
+        if not large.any():
+            return breaks
+        breaks = np.union1d(breaks, (breaks[:-1] + widths / 2)[large])
+
+
 def _inspect(
     sample: Sampler, lows: Floats, highs: Floats, order: int, ends: Floats
 ) -> tuple[Floats, Floats]:

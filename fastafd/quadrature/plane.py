@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastafd.checks import finite_array
+from fastafd.checks import real_array
 from fastafd.errors import WindowWarning, warn
 from fastafd.grids.axis import Axis, tail_order
 from fastafd.grids.base import Grid
@@ -20,7 +20,7 @@ from fastafd.grids.tensor import (
 )
 from fastafd.quadrature.base import Field, Rule, allowance, refinement
 from fastafd.quadrature.locate import Location, locate
-from fastafd.quadrature.panels import adapt, panel_gaps, panel_nodes, subdivide
+from fastafd.quadrature.panels import adapt, balanced, panel_gaps, panel_nodes, subdivide
 from kernels_nb.options import Floats
 
 if TYPE_CHECKING:
@@ -37,12 +37,14 @@ class _Budget:
     bisections: int
     surveys: tuple[int, ...]
     edge_panels: int
+    elongation: float  # how many times longer than wide the evenly spaced core may be
 
 
+MOST_PANELS = 48
 BUDGETS = {
-    1: _Budget(1.5, 16, 32, 160, (8, 64), 12),
-    2: _Budget(2.0, 12, 12, 8, (4,), 2),
-    3: _Budget(2.0, 10, 8, 2, (), 0),
+    1: _Budget(1.5, 16, 32, 160, (8, 64, 512), 12, 1.0),
+    2: _Budget(2.0, 12, 12, 12, (4, 12), 2, 8.0),
+    3: _Budget(2.0, 10, 8, 2, (), 0, 2.0),
 }
 
 
@@ -65,12 +67,12 @@ def checked_window(window: Any, dim: int) -> Floats | None:
     """Return `window` as ``(dim, 2)`` bounds."""
     if window is None:
         return None
-    bounds = finite_array(window, "window")
+    bounds = real_array(window, "window").astype(float)
     if bounds.shape != (dim, 2) and not (dim == 1 and bounds.shape == (2,)):
         needed = "(low, high)" if dim == 1 else f"a list of {dim} pairs (low, high)"
         raise ValueError(f"window must be {needed}, found {window!r}")
     bounds = bounds.reshape(dim, 2)
-    if (bounds[:, 0] >= bounds[:, 1]).any():
+    if not (bounds[:, 0] < bounds[:, 1]).all():
         raise ValueError(f"window must have low < high, found {window!r}")
     return bounds
 
@@ -81,27 +83,58 @@ def plane_rule(problem: "FlatProblem", field: Field, window: Any, accuracy: floa
     bounds = checked_window(window, dim)
     location = locate(field, dim, bounds, accuracy)
     if location is None:
-        if bounds is None:
+        if bounds is None or np.isinf(bounds).any():
             warn(
                 f"{field.name} is zero wherever it was probed, and counts as zero. If it is narrow "
                 "and far from the origin, say where with window=(low, high)",
                 WindowWarning,
             )
-        location = Location(np.zeros(dim), 1.0, 1.0)
+        center = np.zeros(dim) if bounds is None else np.clip(0.0, *bounds.T)
+        location = Location(center, 1.0, 1.0)
     reach = 1.25 * location.reach
-    box = location.center[:, None] + [-reach, reach] if bounds is None else bounds
-    budget = BUDGETS[dim]
-    axes = []
-    for center, ends in zip(location.center, box, strict=True):
-        low, high = np.arcsinh((ends - center) / location.scale)
-        count = max(math.ceil((high - low) / budget.panel), 2)
-        axes.append(_Panels(center, location.scale, np.linspace(low, high, count + 1)))
+    box = location.center[:, None] + [-reach, reach]
+    box = box if bounds is None else np.where(np.isinf(bounds), box, bounds)
+    axes = _first_axes(location, box, np.ones(dim))
+    if dim > 1:
+        axes = _first_axes(location, box, _elongations(field, axes))
     for index in range(dim):
         axes[index] = _adapted(field, axes, index, accuracy, has_edges=bounds is not None)
     grids = partial(_grid, problem, axes, box)
     # Without a window the tails carry data too, unless the formula overflows out there.
     whole = bounds is None and dim < 3 and np.isfinite(field.paths(grids(True, 1).nodes)).all()
     return partial(grids, bool(whole))
+
+
+def _first_axes(location: Location, box: Floats, elongations: Floats) -> list[_Panels]:
+    axes = []
+    for center, ends, elongation in zip(location.center, box, elongations, strict=True):
+        scale = location.scale * elongation
+        low, high = np.arcsinh((ends - center) / scale)
+        count = max(math.ceil((high - low) * elongation / BUDGETS[len(box)].panel), 2)
+        axes.append(_Panels(center, scale, np.linspace(low, high, min(count, MOST_PANELS) + 1)))
+    return axes
+
+
+def _elongations(field: Field, axes: list[_Panels]) -> Floats:
+    """Return how much farther the data spreads along each axis than along its shortest.
+
+    Kernels are round, so a long axis needs nodes as close as those of the short one.
+    """
+    rules = [axis.rule(1, BUDGETS[len(axes)].order // 2)[:2] for axis in axes]
+    rows = field.rows(product_points([nodes for nodes, _ in rules]))
+    energies = np.einsum("ij,ij->j", rows, rows) * product_weights(
+        [weights for _, weights in rules]
+    )
+    energies = energies.reshape([len(nodes) for nodes, _ in rules])
+    spreads = np.ones(len(axes))
+    for index, (nodes, _) in enumerate(rules):
+        along = np.moveaxis(energies, index, 0).reshape(len(nodes), -1).sum(axis=1)
+        ends = np.interp(
+            [0.05 * along.sum(), 0.95 * along.sum()], np.cumsum(along) - along / 2, nodes
+        )
+        spreads[index] = ends[1] - ends[0] or 1.0
+    ratios = spreads / spreads.min()
+    return np.where(ratios > 1.7, ratios, 1.0).clip(max=BUDGETS[len(axes)].elongation)
 
 
 def _adapted(
@@ -123,6 +156,7 @@ def _adapted(
 
     most = len(axis.breaks) - 1 + budget.bisections
     breaks = adapt(sample, axis.breaks, budget.test_order, allowed, most, budget.surveys)
+    breaks = breaks if others else balanced(breaks)
     if has_edges:  # the data jumps to zero there, which takes ever narrower kernels
         u, weights = panel_nodes(breaks, budget.test_order)
         squares = sample(u) ** 2

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastafd.grids.base import Grid
-from fastafd.grids.scattered import EvenSpacing, ScatteredGrid, ScatteredSpace
+from fastafd.grids.scattered import ScatteredGrid, ScatteredSpace
+from fastafd.grids.spacing import EvenSpacing
 from fastafd.quadrature.base import Field, Rule, allowance
 from fastafd.quadrature.panels import gauss
 from kernels_nb.options import Floats

@@ -37,7 +37,9 @@ class Variables:
         atoms = [item.atoms for item in self.marginals if isinstance(item, Discrete)]
         count = math.prod(math.inf if item is None else len(item[0]) for item in atoms)
         self.order = PRODUCT_ORDERS.get(self.continuous, LARGEST_PRODUCT)
-        self.sampled = count * self.order**self.continuous > LARGEST_PRODUCT
+        self.sampled = count * self.order**self.continuous > LARGEST_PRODUCT * (
+            1 if self.continuous else 4
+        )
         self.whole = not self.continuous and all(
             item is not None and not (item[0] % 1).any() for item in atoms
         )
@@ -72,13 +74,12 @@ class Variables:
         return self._at(scores), masses / masses.sum()
 
     def tails(self) -> Iterator[tuple[int, Draws]]:
-        """Yield each unbounded variable's index, and values across its range, the others fixed."""
+        """Yield each variable's index, and values across its range, the others fixed."""
         for index, item in enumerate(self.marginals):
-            if isinstance(item, Continuous) and not item.bounded:
-                line = np.linspace(-item.reach, item.reach, 15)
-                values = np.repeat(self._at(np.full((1, len(self.marginals)), 0.3)), 15, axis=0)
-                values[:, index] = item.at(line)
-                yield index, (values, np.exp(-(line**2) / 2))
+            if (span := item.span()) is not None:
+                values = self._at(np.full((len(span[0]), len(self.marginals)), 0.3))
+                values[:, index] = span[0]
+                yield index, (values, span[1])
 
     def _sobol(self, count: int, seed: int) -> Floats:
         from scipy.stats import qmc
@@ -88,7 +89,10 @@ class Variables:
 
     def _product(self, level: int) -> Draws:
         growth = 1.5 if self.continuous < 3 else 1.25
-        rules = [item.rule(math.ceil(self.order * growth**level)) for item in self.marginals]
+        order = math.ceil(self.order * growth**level)
+        # Even and odd rules err on opposite sides of a jump or kink, which shows it.
+        order += (order - self.order + level) % 2
+        rules = [item.rule(order) for item in self.marginals]
         masses = product_weights([masses for _, masses in rules])
         return product_points([values for values, _ in rules]), masses
 
@@ -104,7 +108,7 @@ class Variables:
             return self._sampled
         (first, *others) = self.marginals
         if others or not isinstance(first, Continuous):
-            return self._product
+            return self._product_then_sampled if self.continuous else self._product
 
         def sample(u: Floats) -> Floats:
             values, density = first.place(u)
@@ -128,6 +132,10 @@ class Variables:
             return values[density > 0, None], masses / masses.sum()
 
         return draws
+
+    def _product_then_sampled(self, level: int) -> Draws:
+        """Give up on products once three have disagreed: the data is not smooth in x."""
+        return self._product(level) if level < 3 else self._sampled(level - 2)
 
     def _sampled(self, level: int) -> Draws:
         count = SOBOL_POINTS << level

@@ -265,3 +265,13 @@ def test_a_worker_is_killed_in_mid_run(client, tmp_path, progress):
     assert_fits(solution)
     undisturbed = afd.fit(DISC, afd.Samples(whole), tol=1e-8)
     assert np.array_equal(solution.std(POINTS), undisturbed.std(POINTS))
+
+
+@pytest.mark.parametrize("persisted", [False, True])
+@pytest.mark.parametrize("progress", [False, True])
+def test_paths_that_were_scattered_to_the_workers(client, persisted, progress):
+    blocks = np.array_split(PATHS, 3)
+    parts = zip(client.scatter(blocks, hash=False), blocks, strict=True)
+    paths = da.concatenate([da.from_delayed(part, block.shape, float) for part, block in parts])
+    paths = paths.persist() if persisted else paths
+    assert_fits(afd.fit(DISC, afd.Samples(paths), tol=1e-8, progress=progress))

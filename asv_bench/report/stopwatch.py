@@ -22,6 +22,7 @@ class Stopwatch:
     """Times calls. With `quick` it takes small sizes and one repeat, to check that cases run."""
 
     quick: bool = False
+    round_seconds: float = 0.1
 
     def size(self, full: int, quick: int) -> int:
         """Choose between a size and its stand-in."""
@@ -91,7 +92,7 @@ class Stopwatch:
         best, spent = first, 0.0
         for _ in range(MAX_ROUNDS):
             self.rest()
-            calls = 1 if best > BUDGET_SECONDS else int(np.clip(0.1 / best, 2, 2000))
+            calls = 1 if best > BUDGET_SECONDS else int(np.clip(self.round_seconds / best, 2, 2000))
             for _ in range(calls):
                 seconds = _clock(call)[0]
                 best, spent = min(best, seconds), spent + seconds

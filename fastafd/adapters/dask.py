@@ -20,6 +20,7 @@ from fastafd.progress import is_shown, progress_bar
 from kernels_nb.options import Floats
 
 dask = require("dask", "dask")
+task_spec = require("dask.task_spec", "dask")
 
 FAN_IN = 8
 CHUNK_VALUES = 1 << 24  # in a chunk that is made here
@@ -71,6 +72,11 @@ def _first(value: Any, *_: object) -> Any:
     return value
 
 
+def _task(key: Any, function: Callable[..., Any], *inputs: Any) -> Any:
+    """Return a task on the results of others. A bare key would miss data scattered to workers."""
+    return task_spec.Task(key, function, *map(task_spec.TaskRef, inputs))
+
+
 def reduce_chunks(
     paths: Paths,
     summarise: Callable[..., Summary],
@@ -84,21 +90,21 @@ def reduce_chunks(
     chunks, starts = array.to_delayed().ravel(), np.cumsum([0, *array.chunks[0]]).tolist()
     # One layer, written out: with dask.delayed, building the graph takes quadratic time.
     shared = f"shared-{name}"  # as a task of its own, it goes to each worker once
-    tasks: dict[Any, Any] = {shared: (partial(_first, summarise),)}
+    tasks: dict[Any, Any] = {shared: _task(shared, partial(_first, summarise))}
     leaves = [(f"summarise-{name}", index) for index in range(len(chunks))]
     for key, chunk, (start, stop) in zip(leaves, chunks, pairwise(starts), strict=True):
         place = paths.name, start, (stop - start, paths.width)
         more = [] if masses is None else [masses[start:stop]]
-        tasks[key] = partial(_leaf, place, more), shared, chunk.key
+        tasks[key] = _task(key, partial(_leaf, place, more), shared, chunk.key)
     level = leaves
     while len(level) > 1:
         groups = [level[group] for group in blocks(len(level), 1, FAN_IN)]
         level = [(f"join-{name}", len(tasks) + index) for index in range(len(groups))]
         for key, group in zip(level, groups, strict=True):
-            tasks[key] = partial(_union, join), *group
+            tasks[key] = _task(key, partial(_union, join), *group)
     # A mark says that a leaf is done, without keeping its summary alive.
     marks = {(f"mark-{name}", key[1]): key for key in leaves[:: math.ceil(len(leaves) / MARKS)]}
-    tasks |= {mark: (partial(_first, None), leaf) for mark, leaf in marks.items()}
+    tasks |= {mark: _task(mark, partial(_first, None), leaf) for mark, leaf in marks.items()}
     layers = require("dask.highlevelgraph", "dask").HighLevelGraph
     graph = layers.from_collections(name, tasks, [chunks[0]])
     root = require("dask.delayed", "dask").Delayed(level[0], graph, layer=name)

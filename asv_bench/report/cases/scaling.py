@@ -1,6 +1,7 @@
 """How time changes with threads and with size."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import fastafd as afd
@@ -14,6 +15,8 @@ from ..stopwatch import Stopwatch
 
 def two_threads(watch: Stopwatch) -> Result:
     """Run two threads against one, where arithmetic and not memory sets the pace."""
+    # After a rest, the system may take a good part of a second to give each thread its own core.
+    watch = replace(watch, round_seconds=1.5)
     n_paths, n_points = watch.size(20_000, 500), watch.size(1_000_000, 5000)
     circle, line = disc.bumps(n_paths, sharpness=12), pulses.heat(500)
     on_circle, on_line = circle.fit(n_terms=32), line.fit(n_terms=32)

@@ -255,3 +255,11 @@ def test_a_long_narrow_function_on_the_plane():
     nodes, weights = oracle.whole_plane(2, 5.0, 301, 2.5)
     assert u.n_terms < 130
     oracle.assert_true(u, oracle.errors(f(nodes), u.mean(oracle.on_line(nodes)), weights))
+
+
+def test_a_second_feature_far_away_on_the_plane():
+    def f(p):
+        return np.exp(-np.sum(p**2, axis=1) / 2) + np.exp(-np.sum((p - [100, 37]) ** 2, axis=1) / 2)
+
+    u = afd.fit(afd.Heat(2), afd.Function(f))
+    assert u.mean([[0, 0, 0.5], [100, 37, 0.5]]) == pytest.approx(0.5, rel=0.02)

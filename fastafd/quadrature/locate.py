@@ -29,6 +29,7 @@ class Location:
     center: Floats
     scale: float
     reach: float
+    outlier: Floats | None = None  # the strongest point of a second feature between the rays
 
 
 @cache
@@ -103,8 +104,10 @@ class _Prober:
                 return points[block][heights.argmax()]
         return None
 
-    def farthest(self, center: Floats, reach: float, limit: float, allowed: float) -> float:
-        """Sweep densely from `reach` to `limit` for data between the rays; return the new reach."""
+    def farthest(
+        self, center: Floats, reach: float, limit: float, allowed: float
+    ) -> tuple[float, Floats | None]:
+        """Sweep densely from `reach` to `limit`; return the new reach, and an outlier if any."""
         dim, count = len(center), min(SWEEP_VALUES // len(self.field.probabilities), 1 << 18)
         logs, step = np.linspace(math.log(reach), math.log(limit), count, retstep=True)
         radii, directions = np.exp(logs), np.random.default_rng(0).normal(size=(count, dim))
@@ -118,7 +121,9 @@ class _Prober:
         if outer.min() > 100 * allowed:  # a ridge between the rays
             raise _no_decay(self.field)
         outermost = rank_for(energies, 10 * allowed)
-        return float(radii[outermost - 1]) if outermost else reach
+        if not outermost:
+            return reach, None
+        return float(radii[outermost - 1]), center + directions[energies.argmax()]
 
     def shells(self, values: Floats, dim: int) -> Floats:
         """Return the energy of each row of the field between consecutive radii of rays."""
@@ -160,5 +165,5 @@ def locate(field: Field, dim: int, window: Floats | None, accuracy: float) -> Lo
     reach = float(radii[min(rank_for(energies, allowed), len(radii) - 1)])
     if box is None:
         limit = max(scale * SWEPT.get(dim, 300.0), 25 * reach)
-        reach = prober.farthest(center, reach, limit, allowed)
+        return Location(center, float(scale), *prober.farthest(center, reach, limit, allowed))
     return Location(center, float(scale), reach)

@@ -57,6 +57,12 @@ class _Panels:
     def place(self, u: Floats) -> tuple[Floats, Floats]:
         return self.center + self.scale * np.sinh(u), self.scale * np.cosh(u)
 
+    def graded_at(self, x: float, steps: int) -> "_Panels":
+        offsets = 0.02 * 4.5 ** np.arange(steps)
+        u = np.arcsinh((x - self.center) / self.scale) + np.append(-offsets, offsets)
+        inside = u[(u > self.breaks[0]) & (u < self.breaks[-1])]
+        return replace(self, breaks=np.union1d(self.breaks, inside))
+
     def rule(self, parts: int, order: int) -> tuple[Floats, Floats, Floats]:
         u, weights = panel_nodes(subdivide(self.breaks, parts), order)
         nodes, stretch = self.place(u)
@@ -112,7 +118,10 @@ def _first_axes(location: Location, box: Floats, elongations: Floats) -> list[_P
         low, high = np.arcsinh((ends - center) / scale)
         count = max(math.ceil((high - low) * elongation / BUDGETS[len(box)].panel), 2)
         axes.append(_Panels(center, scale, np.linspace(low, high, min(count, MOST_PANELS) + 1)))
-    return axes
+    if location.outlier is None or len(box) == 1:
+        return axes
+    # Nodes crowd at a break, so each axis lets the others see the outlier.
+    return [axis.graded_at(x, 5 - len(box)) for axis, x in zip(axes, location.outlier, strict=True)]
 
 
 def _elongations(field: Field, axes: list[_Panels]) -> Floats:

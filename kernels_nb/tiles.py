@@ -7,10 +7,9 @@ in registers. So this one loop is written in LLVM's portable vector operations.
 
 from typing import Any
 
-import llvmlite.binding
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic, overload
 
 from kernels_nb.options import Floats
@@ -22,7 +21,7 @@ VECTORS = 3  # across a tile
 def _has_wide_registers() -> bool:
     features = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
     if features is None:
-        features = llvmlite.binding.get_host_cpu_features().flatten()
+        features = codegen.get_host_cpu_features()
     return "+avx512f" in features
 
 

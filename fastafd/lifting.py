@@ -49,7 +49,7 @@ class Modes:
 
     def _fused(self, points: Floats, squared: bool) -> Floats:
         terms, problem = self.terms, self.problem
-        arrays = terms.centers, terms.directions, terms.orders
+        arrays = terms.arrays
 
         def run(some: Floats) -> Floats:
             return mix(problem.compiled[0], arrays, self.mixing, some, squared)

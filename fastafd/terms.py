@@ -43,6 +43,11 @@ class Terms:
             np.concatenate([part.orders for part in parts]),
         )
 
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Integers]:
+        """The centres, directions and orders, in the order that the compiled kernels take them."""
+        return self.centers, self.directions, self.orders
+
     def __len__(self) -> int:
         return len(self.orders)
 

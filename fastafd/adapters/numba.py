@@ -41,7 +41,7 @@ class Packed(NamedTuple):
 def pack(solution: Solution) -> Packed:
     """Return `solution` in the form that `project`, `evaluate` and `modes` take."""
     problem, terms = solution.problem, solution.terms
-    arrays = terms.centers, terms.directions, terms.orders, solution.mixing, solution.projector
+    arrays = *terms.arrays, solution.mixing, solution.projector
     # Writable C-ordered copies: any other kind of array is another type, and compiles again.
     copies: list[Any] = [np.array(array, order="C") for array in arrays]
     return Packed(*problem.compiled, *copies)

@@ -170,6 +170,16 @@ class Stage:
     measure: Callable[[Selection], Outcome]
     refinable: bool = False
 
+    @classmethod
+    def on_fixed_nodes(cls, moments: Moments, measure: Callable[[System], Measurement]) -> "Stage":
+        """Return the stage of data that has no finer nodes than those of `moments`."""
+
+        def outcome(selection: Selection) -> Outcome:
+            system = system_on(moments.grid, selection)
+            return Outcome(system, measure(system))
+
+        return cls(moments, outcome)
+
 
 class Data(ABC):
     """Random or deterministic values on a boundary."""

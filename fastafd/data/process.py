@@ -12,7 +12,7 @@ from fastafd.checks import call, finite_array, real_array
 from fastafd.data.covariance import Covariance
 from fastafd.data.definiteness import check_covariance
 from fastafd.data.levels import level_stages
-from fastafd.data.moments import Data, Outcome, Selection, Stage, system_on
+from fastafd.data.moments import Data, Stage
 from fastafd.data.pilot import stratified
 from fastafd.goal import Goal
 from fastafd.grids.base import Grid
@@ -154,12 +154,7 @@ class Process(Data):
         if self.nodes is not None:
             count = len(problem.checked_nodes(self.nodes)[0])
             given = self._table(problem, problem.grid(self.nodes, None, count), goal, True)
-
-            def measure(selection: Selection) -> Outcome:
-                system = system_on(given.grid, selection)
-                return Outcome(system, given.measure(system))
-
-            return iter([Stage(given.moments, measure)])
+            return iter([Stage.on_fixed_nodes(given.moments, given.measure)])
 
         rule = cache(problem.rule(self._field(problem), self.window, max(goal.accuracy, 1e-9)))
         first = self._first_level(problem, rule)

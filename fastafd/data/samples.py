@@ -9,7 +9,7 @@ import numpy as np
 from fastafd.adapters.dispatch import is_foreign, native_samples
 from fastafd.checks import weight_vector
 from fastafd.data.ensemble import Ensemble
-from fastafd.data.moments import Data, Outcome, Selection, Stage, system_on
+from fastafd.data.moments import Data, Stage
 from fastafd.data.paths import Paths, is_dask
 from fastafd.goal import Goal
 from fastafd.grids.base import Grid
@@ -87,10 +87,5 @@ class Samples(Data):
             yield reduce_paths(paths, grid, masses, goal.target, progress).stage(grid, goal)
             return
         ensemble = Ensemble(paths, grid, masses, goal, progress)
-
-        def measure(selection: Selection) -> Outcome:
-            system = system_on(grid, selection)
-            return Outcome(system, ensemble.measure(system))
-
         for moments in ensemble.pilots():
-            yield Stage(moments, measure)
+            yield Stage.on_fixed_nodes(moments, ensemble.measure)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastafd.data.cover import FEW_ROWS, Block, cover, extended, outside
-from fastafd.data.moments import Measurement, Moments, Outcome, Selection, Stage, system_on
+from fastafd.data.moments import Measurement, Moments, Stage
 from fastafd.data.paths import COPIED_BLOCK, Paths
 from fastafd.data.reservoir import Reservoir
 from fastafd.data.running_mean import RunningMean
@@ -275,12 +275,9 @@ class Sketch:
     def stage(self, grid: Grid, goal: Goal) -> Stage:
         """Return the stage of a fit in which what was dropped counts as error."""
         moments = self.moments(grid)
-
-        def measure(selection: Selection) -> Outcome:
-            system = system_on(grid, selection)
-            return Outcome(system, self._measure(system, moments))
-
-        return Stage(moments.compressed(goal), measure)
+        return Stage.on_fixed_nodes(
+            moments.compressed(goal), lambda system: self._measure(system, moments)
+        )
 
     def _measure(self, system: System, moments: Moments) -> Measurement:
         # The selection has not seen the probes, so it cannot have fitted their chance.

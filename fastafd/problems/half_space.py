@@ -54,13 +54,13 @@ class LaplaceHalfSpace(FlatProblem):
 
     def kernel_values(self, terms: Terms, points: Floats, factors: Floats) -> Floats:
         out = np.empty((len(terms), points.shape[1]))
-        arrays = terms.centers, terms.directions, terms.orders, points, factors, out
+        arrays = *terms.arrays, points, factors, out
         poisson.values(40 * out.size, False, *arrays)
         return out
 
     def kernel_gradients(self, terms: Terms, points: Floats) -> Floats:
         out = np.empty((len(terms), *points.T.shape))
-        arrays = terms.centers, terms.directions, terms.orders, points, out
+        arrays = *terms.arrays, points, out
         poisson.gradients(200 * out.size, False, *arrays)
         return out
 

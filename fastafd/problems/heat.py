@@ -59,7 +59,7 @@ class Heat(FlatProblem):
 
     def kernel_values(self, terms: Terms, points: Floats, factors: Floats) -> Floats:
         out = np.empty((len(terms), points.shape[1]))
-        arrays = terms.centers, terms.directions, terms.orders, points, factors, out
+        arrays = *terms.arrays, points, factors, out
         heat.values(60 * out.size, *arrays)
         return out
 
@@ -68,7 +68,7 @@ class Heat(FlatProblem):
 
     def kernel_gradients(self, terms: Terms, points: Floats) -> Floats:
         out = np.empty((len(terms), *points.T.shape))
-        heat.gradients(200 * out.size, terms.centers, terms.directions, terms.orders, points, out)
+        heat.gradients(200 * out.size, *terms.arrays, points, out)
         out[..., -1] *= self.diffusivity
         return out
 

@@ -46,7 +46,7 @@ class RoundProblem(Problem):
 
     def kernel_values(self, terms: Terms, points: Floats, factors: Floats) -> Floats:
         out = np.empty((len(terms), points.shape[1]))
-        arrays = terms.centers, terms.directions, terms.orders, points, factors, out
+        arrays = *terms.arrays, points, factors, out
         poisson.values(40 * out.size, True, *arrays)
         return out
 
@@ -57,7 +57,7 @@ class RoundProblem(Problem):
 
     def kernel_gradients(self, terms: Terms, points: Floats) -> Floats:
         out = np.empty((len(terms), *points.T.shape))
-        arrays = terms.centers, terms.directions, terms.orders, points, out
+        arrays = *terms.arrays, points, out
         poisson.gradients(200 * out.size, True, *arrays)
         if self.exterior:
             factors = self.lift_factors(points)
